@@ -1,0 +1,37 @@
+"""Array types, and the small batched operations that several layers share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """``(..., m, n)`` times ``(..., n)``. Unlike ``np.matvec`` it reaches BLAS for every memory layout."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonal(matrices: Floats) -> Floats:
+    """A writable view of the diagonals of ``(..., n, n)``."""
+    return np.einsum("...jj->...j", matrices)
+
+
+def solve_each(matrices: Floats, right: Floats) -> Floats:
+    """Solve ``(markets, n, n)`` systems for ``(markets, n, m)``; a singular market gets NaN and spares the others."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(right.shape, np.nan)
+        half = len(matrices) // 2
+        return np.concatenate([solve_each(matrices[:half], right[:half]), solve_each(matrices[half:], right[half:])])
+
+
+def group_sums(values: Floats, groups: Ints) -> Floats:
+    """Sums of the rows of ``(rows, m)`` within groups numbered from zero, as ``(groups, m)``."""
+    sums = np.empty((groups.max() + 1, values.shape[1]))
+    for index, column in enumerate(values.T):
+        sums[:, index] = np.bincount(groups, column)
+    return sums

@@ -1,0 +1,1 @@
+"""Tables in, checked arrays out: markets, formulas, fixed effects and instruments."""

@@ -1,0 +1,125 @@
+"""The user's products and agents, checked once."""
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Bools, Floats
+from flexdemand.data.agents import Agents
+from flexdemand.data.columns import Table
+from flexdemand.data.layout import Layout
+from flexdemand.errors import counted, listing
+
+
+class Markets:
+    """Products by market, and optionally the consumers (agents) to integrate over.
+
+    Parameters
+    ----------
+    products
+        One row per market and product, in any order, with PyBLP's column names: ``market_ids``, ``prices``, and
+        ``shares`` or else ``quantities`` (with ``market_size``, unless only ``fit_bounds`` is used). Without
+        ``product_ids``, a product is known by its row number. An absent row is a product that is not on sale.
+    agents
+        One row per consumer: ``market_ids`` (without it, all markets have the same consumers), ``weights`` (equal by
+        default; they are used as given, not rescaled), ``nodes0``, ``nodes1``, … and demographics.
+    drop_zero_shares
+        Drop the rows whose share is zero or missing instead of refusing them. That selects on the demand shock.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> fd.Markets(fd.load_dataset("nevo_products"), agents=fd.load_dataset("nevo_agents"))
+    Markets(94 markets, 2,256 rows, 24 products, 20 agents a market)
+    """
+
+    def __init__(
+        self, products: pd.DataFrame, agents: pd.DataFrame | None = None, *, drop_zero_shares: bool = False
+    ) -> None:
+        table = Table.of(products, "products")
+        if "product_ids" not in table:
+            table.frame["product_ids"] = np.arange(len(table))
+        sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
+        self.table = table = _with_sales(table, sales, drop_zero_shares)
+        if sales == "quantities" and "market_size" in table:
+            table.frame["shares"] = table.numbers("quantities") / _market_sizes(table)
+
+        markets, self.market_ids = table.codes("market_ids")
+        product_codes, self.product_ids = table.codes("product_ids")
+        repeated = pd.Index(markets * len(self.product_ids) + product_codes).duplicated()
+        if repeated.any():
+            raise table.error(
+                f"a product appears more than once in a market, in {table.where(repeated)}. "
+                "Add up the repeated rows, or make market_ids tell them apart."
+            )
+        self.layout = Layout(markets, product_codes)
+        self.prices = table.numbers("prices")
+        self.agents = None if agents is None else Agents.of(Table.of(agents, "agents"), self.market_ids)
+
+    @property
+    def products(self) -> pd.DataFrame:
+        """The product table, in the order given."""
+        return self.table.frame
+
+    @property
+    def shares(self) -> Floats:
+        if "shares" not in self.table:
+            raise self.table.error(
+                "quantities alone do not give shares. Add a market_size column, or use fit_bounds, which needs none."
+            )
+        return self.table.numbers("shares")
+
+    @property
+    def inside_shares(self) -> Floats:
+        """Shares of the products' own sales, which sum to one in each market."""
+        sales = self.table.numbers("shares" if "shares" in self.table else "quantities")
+        return sales / self.totals(sales)[self.layout.markets]
+
+    def totals(self, values: Floats) -> Floats:
+        """Sums of a column within markets."""
+        return np.bincount(self.layout.markets, values, len(self.market_ids)).astype(float)
+
+    def name_markets(self, which: Bools) -> str:
+        """Count the markets and name the first few."""
+        count, total = int(which.sum()), len(self.market_ids)
+        if count == total > 1:
+            return f"all {total:,} markets"
+        return f"{count:,} of {counted(total, 'market')} ({listing(self.market_ids[which])})"
+
+    def ids(self) -> pd.DataFrame:
+        """``market_ids`` and ``product_ids`` as given, with the table's index: the start of a result by product."""
+        return self.products[["market_ids", "product_ids"]].copy()
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self.market_ids), "market"), counted(len(self), "row")]
+        parts.append(counted(len(self.product_ids), "product"))
+        if self.agents is not None:
+            parts.append(f"{counted(self.agents.count, 'agent')} a market")
+        return f"Markets({', '.join(parts)})"
+
+
+def _with_sales(table: Table, sales: str, drop: bool) -> Table:
+    """The table, once every row has positive sales."""
+    if sales in table:
+        absent = (table.frame[sales].isna() | (table.frame[sales] == 0)).to_numpy(bool)
+        if absent.all() or (absent.any() and not drop):
+            raise table.error(
+                f"{sales} are zero or missing in {table.where(absent)}, and no mean utility gives a zero share. "
+                "Aggregate over time or products, or pass drop_zero_shares=True to treat them as not on sale."
+            )
+        if absent.any():
+            table = Table(table.frame[~absent].copy(), table.source)
+    negative = table.numbers(sales) <= 0
+    if negative.any():
+        raise table.error(f"{sales} are not positive in {table.where(negative)}. Correct or drop those rows.")
+    return table
+
+
+def _market_sizes(table: Table) -> Floats:
+    sizes, markets = table.numbers("market_size"), table.codes("market_ids")[0]
+    bad = (sizes <= 0) | ~np.isclose(sizes, sizes[np.unique(markets, return_index=True)[1]][markets])
+    if bad.any():
+        raise table.error(f"market_size must be one positive number for each market, but is not in {table.where(bad)}.")
+    return sizes

@@ -1,0 +1,168 @@
+"""The linear part of the model: regressors and instruments, with effects absorbed and ranks checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.columns import Table
+from flexdemand.data.effects import Effects, levels_of, within
+from flexdemand.data.formulas import Design, formula_of
+from flexdemand.data.specification import Specification
+from flexdemand.errors import listing, warn
+
+# A column counts as explained by others when less than this share of its length is left.
+COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Regression:
+    """``δ = X β + effects + ξ`` with instruments ``Z``. The masks run over the columns of ``design``."""
+
+    design: Design
+    effects: Effects
+    endogenous: Bools
+    free: Bools  # estimated by GMM
+    swallowed: Bools  # recovered from an effect by minimum distance
+    swallowing_effect: int | None
+    fixed: Floats  # the coefficients that the user fixed, NaN elsewhere
+    regressors: Floats  # (rows, free columns), effects absorbed
+    instruments: Floats  # (rows, instruments), effects absorbed; the exogenous regressors come first
+    included_instruments: int  # how many those are
+    clusters: Ints | None
+
+    @classmethod
+    def of(cls, design: Design, spec: Specification, fixed: Floats | None = None) -> "Regression":
+        table = design.table
+        effects = Effects.of(spec.absorb, table)
+        values = np.full(len(design.names), np.nan) if fixed is None else fixed
+        if np.isinf(values).any():
+            raise table.error("a linear coefficient cannot be fixed at infinity. Drop the rows that it would rule out.")
+        endogenous = endogenous_columns(design, spec)
+        names = np.array(design.names, object)
+
+        residuals = effects.absorb(design.values)
+        constant = _vanished(residuals, design.values)
+        free = ~constant & np.isnan(values)
+        swallowed = constant & np.isnan(values)
+        if effects.levels and list(names[swallowed]) == ["Intercept"]:
+            swallowed[:] = False  # the effects are the intercepts
+        effect = _swallowing_effect(design, effects, swallowed, endogenous) if swallowed.any() else None
+        dependent = dependent_columns(residuals[:, free])
+        if dependent.any():
+            raise table.error(
+                f"the coefficient on {listing(names[free][dependent])} is not identified, because the terms before it"
+                f"{' and the absorbed effects' if effects.levels else ''} explain it fully. Drop it from `linear`."
+            )
+
+        included = ~constant & ~endogenous
+        excluded_names, excluded = excluded_instruments(table, spec)
+        absorbed = effects.absorb(excluded)
+        absorbed = np.where(_vanished(absorbed, excluded), 0.0, absorbed)
+        instruments = np.column_stack([residuals[:, included], absorbed])
+        instrument_names = np.array([*names[included], *excluded_names], object)
+        redundant = dependent_columns(instruments)
+        if redundant.any():
+            warn(
+                f"{table.source}: dropped the redundant instrument {listing(instrument_names[redundant], 20)}: "
+                f"constant{' within the absorbed effects' if effects.levels else ''}, or a combination of other "
+                "instruments and exogenous terms."
+            )
+        return cls(
+            design=design,
+            effects=effects,
+            endogenous=endogenous,
+            free=free,
+            swallowed=swallowed,
+            swallowing_effect=effect,
+            fixed=values,
+            regressors=residuals[:, free],
+            instruments=instruments[:, ~redundant],
+            included_instruments=int((~redundant[: included.sum()]).sum()),
+            clusters=clusters_of(table, spec),
+        )
+
+    @cached_property
+    def offset(self) -> Floats:
+        """The part of mean utility whose coefficients are fixed."""
+        return self.design.values @ np.nan_to_num(self.fixed)
+
+    def names(self, which: Bools) -> list[str]:
+        return [name for name, chosen in zip(self.design.names, which, strict=True) if chosen]
+
+
+def endogenous_columns(design: Design, spec: Specification) -> Bools:
+    if spec.endogenous is None:
+        return design.uses("prices")
+    endogenous = np.zeros(len(design.names), bool)
+    for name in spec.endogenous:
+        if design.uses(name).any():
+            endogenous |= design.uses(name)
+        elif name != "prices":  # prices may enter through random coefficients alone
+            endogenous[design.columns_of(name, "endogenous")] = True
+    return endogenous
+
+
+def excluded_instruments(table: Table, spec: Specification) -> tuple[list[str], Floats]:
+    """The names and ``(rows, instruments)`` values of the instruments that are not in utility."""
+    given = table.numbered("demand_instruments") if spec.instruments is None else spec.instruments
+    if not isinstance(given, str) and all(name in table for name in given):
+        return list(given), np.array([table.numbers(name) for name in given]).reshape(len(given), len(table)).T
+    design = Design.of(given if isinstance(given, str) else formula_of(given, table), table)
+    keep = [index for index, name in enumerate(design.names) if name != "Intercept"]
+    return [design.names[index] for index in keep], design.values[:, keep]
+
+
+def clusters_of(table: Table, spec: Specification) -> Ints | None:
+    if spec.clusters is None:
+        return None
+    clusters = levels_of(spec.clusters, table)
+    if clusters.max() == 0:
+        raise table.error(
+            f"{spec.clusters!r} has one value, and clustered errors need many clusters. Cluster on another column."
+        )
+    return clusters
+
+
+def dependent_columns(matrix: Floats) -> Bools:
+    """Which columns are linear combinations of those before them."""
+    rows, count = matrix.shape
+    dependent = np.zeros(count, bool)
+    if not count:
+        return dependent
+    # R keeps the columns' geometry in a few rows. Its diagonal alone misleads after the first dependent column.
+    root = np.asarray(np.linalg.qr(matrix, mode="r"))
+    basis = np.zeros((min(rows, count), count))
+    for index, column in enumerate(root.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        length = np.linalg.norm(rest)
+        dependent[index] = length <= COLLINEAR * np.linalg.norm(column)
+        if not dependent[index]:
+            basis[:, index] = rest / length
+    return dependent
+
+
+def _vanished(residuals: Floats, values: Floats) -> Bools:
+    return np.linalg.norm(residuals, axis=0) <= COLLINEAR * np.linalg.norm(values, axis=0)
+
+
+def _swallowing_effect(design: Design, effects: Effects, swallowed: Bools, endogenous: Bools) -> int:
+    """The effect from which minimum distance can recover the swallowed terms."""
+    values, names = design.values[:, swallowed], np.array(design.names, object)[swallowed]
+    dependent = dependent_columns(values)
+    if dependent.any():
+        raise design.table.error(
+            f"the coefficient on {listing(names[dependent])} is not identified, because the term is zero or the terms "
+            "before it explain it fully. Drop it from `linear`."
+        )
+    if not (swallowed & endogenous).any():
+        for index, levels in enumerate(effects.levels):
+            if _vanished(within(values, levels), values).all():
+                return index
+    culprits = names[endogenous[swallowed]] if (swallowed & endogenous).any() else names[names != "Intercept"]
+    raise design.table.error(
+        f"the coefficient on {listing(culprits)} is not identified, because nothing varies within the absorbed "
+        f"effects {listing(effects.names)}. Drop the term, or absorb fewer effects."
+    )

@@ -1,0 +1,75 @@
+"""What enters utility, and what instruments it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from flexdemand.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specification:
+    """The utility ``u_ij = x_j'β + effects + ξ_j + r_j'(Σ ν_i + Π d_i) + ε_ij`` and the moments ``E[z ξ] = 0``.
+
+    Formulas are formulaic's: they have an intercept unless they start with ``0 +``, and they are code.
+
+    Parameters
+    ----------
+    linear
+        Formula for ``x``. Terms that an absorbed effect swallows are recovered by minimum distance.
+    absorb
+        Columns of fixed effects; ``"city:quarter"`` interacts two.
+    random
+        Formula for the characteristics that have a normal random coefficient. Every level of a categorical gets one.
+    demographics
+        For each characteristic, the agents' columns or expressions ``d`` that shift its coefficient. A characteristic
+        that is not in ``random`` varies with demographics alone.
+    correlated
+        Terms of ``random`` whose coefficients are correlated, or ``True`` for all. ``Σ`` is their Cholesky root.
+    shared_sigma
+        Terms of ``random``, such as ``"C(brand)"``, whose levels have independent draws and one standard deviation.
+    instruments
+        Columns or a formula of excluded instruments. By default ``demand_instruments0``, ``demand_instruments1``, …
+    endogenous
+        Columns or terms of ``linear`` that are not their own instruments. By default every term with ``prices``.
+    clusters
+        Column within which shocks may be correlated, for standard errors and the second step's weights.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> spec = fd.Specification(
+    ...     linear="0 + prices", absorb=["product_ids"], random="1 + prices", demographics={"prices": ["income"]}
+    ... )
+    """
+
+    linear: str
+    absorb: Sequence[str] = ()
+    random: str | None = None
+    demographics: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    correlated: bool | Sequence[str] = False
+    shared_sigma: Sequence[str] = ()
+    instruments: Sequence[str] | None = None
+    endogenous: Sequence[str] | None = None
+    clusters: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("linear", "random", "clusters"):
+            value = getattr(self, name)
+            if not isinstance(value, str) and (value is not None or name == "linear"):
+                raise InputError(f"Specification: {name} must be text, not {value!r}.")
+        if not isinstance(self.demographics, Mapping):
+            raise InputError('Specification: demographics must be a mapping such as {"prices": ["income"]}.')
+        for name in ("absorb", "shared_sigma", "endogenous", "correlated", "instruments"):
+            value = getattr(self, name)
+            is_formula = name == "instruments" and isinstance(value, str)
+            if value is not None and not is_formula and not (name == "correlated" and isinstance(value, bool)):
+                object.__setattr__(self, name, _names(name, value))
+        demographics = {key: _names(f"demographics[{key!r}]", value) for key, value in self.demographics.items()}
+        object.__setattr__(self, "demographics", demographics)
+
+
+def _names(role: str, value: object) -> tuple[str, ...]:
+    names = tuple(value) if hasattr(value, "__iter__") and not isinstance(value, str) else (value,)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"Specification: {role} must be a name or a list of names, not {value!r}.")
+    return tuple(dict.fromkeys(map(str, names)))

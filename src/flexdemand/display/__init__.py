@@ -1,0 +1,1 @@
+"""The table writer and the figure style: frames in, files out."""

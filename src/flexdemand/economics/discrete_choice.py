@@ -1,0 +1,78 @@
+"""Demand from a population of consumers who maximise utility."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints, matvec
+from flexdemand.economics.demand import Response
+from flexdemand.models.population import Choices, Population
+
+
+class PricedUtility(Protocol):
+    """How a block's utilities depend on its prices."""
+
+    def at(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The population's characteristics and, last, mean utility, as (markets, products, characteristics + 1); and
+        the slopes of those in the product's own price."""
+
+    def take(self, markets: Ints) -> "PricedUtility": ...
+
+
+@dataclass(frozen=True)
+class LinearUtility:
+    """Characteristics and mean utilities that are linear in price, given at some ``prices``."""
+
+    prices: Floats
+    values: Floats
+    slopes: Floats
+
+    def at(self, prices: Floats) -> tuple[Floats, Floats]:
+        return self.values + self.slopes * (prices - self.prices)[..., None], self.slopes
+
+    def take(self, markets: Ints) -> "LinearUtility":
+        return LinearUtility(self.prices[markets], self.values[markets], self.slopes[markets])
+
+
+@dataclass(frozen=True)
+class ChoiceDemand:
+    population: Population
+    utility: PricedUtility
+
+    def choose(self, prices: Floats) -> tuple[Choices, Floats]:
+        """Choices, and ``∂u_ij/∂p_j`` as (markets, products or 1, consumers)."""
+        values, slopes = self.utility.at(prices)
+        if (slopes == slopes[:, :1]).all():
+            slopes = slopes[:, :1]
+        choices = replace(self.population, characteristics=values[..., :-1]).choose(values[..., -1])
+        return choices, slopes[..., :-1] @ self.population.tastes + slopes[..., -1:]
+
+    def respond(self, prices: Floats) -> Response:
+        choices, marginal = self.choose(prices)
+        # This stiffness turns the price solver into the ζ-markup iteration of Morrow and Skerlos (2011).
+        if marginal.shape[1] == 1:
+            stiffness = matvec(choices.individual_shares, marginal[:, 0] * self.population.weights)
+        else:
+            stiffness = matvec(choices.individual_shares * marginal, self.population.weights)
+        return Response(choices.shares, choices.jacobian(marginal), stiffness)
+
+    def take(self, markets: Ints) -> "ChoiceDemand":
+        return ChoiceDemand(self.population.take(markets), self.utility.take(markets))
+
+    def individual_surplus(self, prices: Floats) -> Floats:
+        """``logsum_i / α_i`` as (markets, consumers), where ``α_i = −∂u_i/∂p``.
+
+        NaN where there is no one such ``α_i``: utility is not linear in price, or its slope differs across products.
+        """
+        choices, marginal = self.choose(prices)
+        is_money = isinstance(self.utility, LinearUtility) and np.allclose(marginal, marginal[:, :1], rtol=1e-9, atol=0)
+        return choices.log_sums / np.where(is_money & (marginal[:, 0] != 0), -marginal[:, 0], np.nan)
+
+    def surplus(self, prices: Floats) -> Floats:
+        return np.vecdot(self.individual_surplus(prices), self.population.weights)
+
+    def price_lovers(self, prices: Floats) -> Floats:
+        """The share of each market's consumers whose utility does not fall with some price."""
+        weights = self.population.weights
+        return np.vecdot((self.choose(prices)[1] >= 0).any(axis=1), weights) / weights.sum(axis=1)

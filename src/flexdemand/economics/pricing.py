@@ -1,0 +1,135 @@
+"""Bertrand–Nash pricing: costs from prices, prices from costs, and pass-through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats, Ints, diagonal, matvec, solve_each
+from flexdemand.economics.demand import Demand, Response
+
+
+def ownership(firms: Ints) -> Bools:
+    """From each product's firm (markets, products) to whether two products share one."""
+    return firms[:, :, None] == firms[:, None, :]
+
+
+def implied_markups(response: Response, same_firm: Bools) -> Floats:
+    """Price less cost at which prices are a Bertrand equilibrium: solves ``s + (O ∘ ∂s/∂p)ᵀ m = 0``."""
+    return solve_each((response.slopes * same_firm).mT, -response.shares[..., None])[..., 0]
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    prices: Floats  # (markets, products); NaN where the solver did not converge
+    converged: Bools  # (markets,)
+
+
+@dataclass(frozen=True)
+class _Game:
+    demand: Demand
+    costs: Floats
+    same_firm: Bools
+    free: Bools  # prices that firms may change
+
+    def pull(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The first-order conditions in units of price (positive where a rise pays), and each market's tolerance unit.
+
+        Dividing by the stiffness removes the false roots at which shares vanish.
+        """
+        response = self.demand.respond(prices)
+        conditions = response.shares + matvec((response.slopes * self.same_firm).mT, prices - self.costs)
+        stiffness = np.abs(diagonal(response.slopes) if response.stiffness is None else response.stiffness)
+        return np.where(self.free, conditions / stiffness, 0.0), np.abs(prices).mean(axis=1) + 1e-300
+
+    def curvature(self, prices: Floats) -> Floats:
+        """``∂pull_j/∂p_k`` by central differences, since models give no second derivatives."""
+        step = 1e-5 * (np.abs(prices).mean(axis=1, keepdims=True) + 1e-8)
+        columns = [
+            (self.pull(prices + step * unit)[0] - self.pull(prices - step * unit)[0]) / (2 * step)
+            for unit in np.eye(prices.shape[1])
+        ]
+        curvature = np.stack(columns, axis=2)
+        diagonal(curvature)[:] -= ~self.free
+        return curvature
+
+    def take(self, markets: Ints) -> "_Game":
+        return _Game(self.demand.take(markets), self.costs[markets], self.same_firm[markets], self.free[markets])
+
+
+def solve_prices(
+    demand: Demand,
+    costs: Floats,
+    same_firm: Bools,
+    start: Floats,
+    *,
+    free: Bools | None = None,
+    tolerance: float = 1e-11,
+) -> Equilibrium:
+    """Prices that satisfy every firm's first-order conditions, to ``tolerance`` times the market's mean price.
+
+    Each price follows its own first-order condition, as a firm would. Markets where that does not settle start again
+    with Newton's method. Prices outside ``free`` stay at ``start``.
+    """
+    game = _Game(demand, costs, same_firm, np.ones(start.shape, bool) if free is None else free)
+    with np.errstate(all="ignore"):  # a market that diverges is reported as unconverged
+        prices = _follow(game, start, tolerance)
+        left = np.flatnonzero(np.isnan(prices).any(axis=1))
+        if len(left):
+            prices[left] = _newton(game.take(left), start[left], tolerance)
+    return Equilibrium(prices, np.isfinite(prices.sum(axis=1)))
+
+
+def pass_through(demand: Demand, prices: Floats, costs: Floats, same_firm: Bools) -> Floats:
+    """Entry ``[t, j, k]`` is ``∂p_j/∂c_k`` at an equilibrium, by the implicit function theorem."""
+    response = demand.respond(prices)
+    stiffness = np.abs(diagonal(response.slopes) if response.stiffness is None else response.stiffness)
+    curvature = _Game(demand, costs, same_firm, np.ones(prices.shape, bool)).curvature(prices)
+    return solve_each(curvature, (response.slopes * same_firm).mT / stiffness[..., None])
+
+
+def _follow(game: _Game, prices: Floats, tolerance: float, max_iterations: int = 200) -> Floats:
+    """Iterate ``p += pull``, with a secant (Anderson) correction once a market is closing in."""
+    solution = np.full_like(prices, np.nan)
+    active = np.arange(len(prices))
+    last_pull = last_target = np.full_like(prices, np.nan)
+    for _ in range(max_iterations):
+        pull, unit = game.pull(prices)
+        error = np.abs(pull).max(axis=1) / unit
+        solution[active[error <= tolerance]] = prices[error <= tolerance]
+        target, turn = prices + pull, pull - last_pull
+        closing = (error < 0.05) & (np.vecdot(pull, pull) < np.vecdot(last_pull, last_pull))
+        mixing = np.clip(np.vecdot(pull, turn) / np.vecdot(turn, turn), -10, 1)
+        prices = np.where(closing[:, None], target - mixing[:, None] * (target - last_target), target)
+        last_pull, last_target = pull, target
+        going = np.flatnonzero(error > tolerance)
+        if not len(going):
+            break
+        if len(going) < len(active):
+            game, active = game.take(going), active[going]
+            prices, last_pull, last_target = prices[going], pull[going], target[going]
+    return solution
+
+
+def _newton(game: _Game, prices: Floats, tolerance: float, max_iterations: int = 50) -> Floats:
+    """Newton's method, with steps halved until the conditions shrink."""
+    solution = np.full_like(prices, np.nan)
+    active = np.arange(len(prices))
+    for _ in range(max_iterations):
+        pull, unit = game.pull(prices)
+        error = np.abs(pull).max(axis=1) / unit
+        solution[active[error <= tolerance]] = prices[error <= tolerance]
+        if not (error > tolerance).any():
+            break
+        step = -solve_each(game.curvature(prices), pull[..., None])[..., 0]
+        step *= np.minimum(1, 0.5 * unit / np.abs(step).max(axis=1))[:, None]
+        for _ in range(12):
+            trial = game.pull(prices + step)[0]
+            worse = ~(np.vecdot(trial, trial) < np.vecdot(pull, pull)) & (error > tolerance)
+            if not worse.any():
+                break
+            step[worse] /= 2
+        going = np.flatnonzero((error > tolerance) & ~worse)
+        if not len(going):
+            break
+        game, active, prices = game.take(going), active[going], (prices + step)[going]
+    return solution

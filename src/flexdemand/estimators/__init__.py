@@ -1,0 +1,1 @@
+"""GMM, one module or package per method, and the fitted models."""

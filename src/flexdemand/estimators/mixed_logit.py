@@ -1,0 +1,78 @@
+"""The standard BLP model, and IV logit as its special case."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.estimators.gmm import Problem, Search
+from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.structure import Structure
+from flexdemand.models.integration import Integration
+
+
+def fit_mixed_logit(
+    data: Markets,
+    spec: Specification,
+    *,
+    steps: int = 2,
+    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    integration: Integration | None = None,
+    search: Search | None = None,
+) -> GmmFit:
+    """Estimate the random-coefficients logit of Berry, Levinsohn and Pakes (1995), or IV logit if tastes do not vary.
+
+    Shares are ``s_j = Σ_i w_i exp(δ_j + μ_ij) / (1 + Σ_k exp(δ_k + μ_ik))``. GMM minimises ``ξ'Z W Z'ξ``, where
+    ``ξ = δ(θ) − Xβ`` and ``δ(θ)`` gives the observed shares.
+
+    Parameters
+    ----------
+    steps
+        1 weights the moments as 2SLS does; 2 weights them again by the inverse of their covariance.
+    start, fixed
+        Starting and fixed values by label, such as ``{"sigma[prices]": 2.0}``. Any parameter can be fixed.
+    integration
+        Replaces the agents' ``nodes``, or the default rule if there are none.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]), steps=1)
+    >>> print(fit.estimates.round(2))
+            estimate  std_error  lower  upper
+    prices     -30.1       1.02 -32.09  -28.1
+    """
+    structure = Structure.mixed_logit(data, spec, integration, fixed)
+    require_outside_good(structure)
+    problem = Problem.of(structure, fixed)
+    solution = problem.solve([problem.start(start)], steps, search)
+    return GmmFit("Mixed logit" if structure.model.parameters else "IV logit", solution)
+
+
+def require_outside_good(structure: Structure) -> None:
+    """Refuse shares that consumers who buy at most one product cannot produce."""
+    data = structure.data
+    totals = data.totals(data.shares)
+    ones = np.abs(totals - 1) < 2e-3  # shares of category sales, rounded
+    full = totals >= 1 - 1e-12
+    if ones.all() or (full.any() and ones[full].all()):
+        raise data.table.error(
+            f"shares sum to 1.00 in {data.name_markets(ones)}, which leaves no outside good. If these are shares of "
+            "category sales, use fit_bounds, or give quantities and a market_size column."
+        )
+    if full.any():
+        if np.median(totals) > 3 and totals.max() < 100.5 and "market_size" not in data.table:
+            cure = "If they are percentages, divide them by 100."
+        else:
+            cure = "Use a larger market size or, if shoppers buy several products at once, fit_bundles."
+        raise data.table.error(
+            f"shares sum to more than 1, up to {totals.max():.4g}, in {data.name_markets(full)}. {cure}"
+        )
+    if data.agents is not None and (short := totals >= data.agents.weights.sum(axis=1)).any():
+        raise data.agents.table.error(
+            f"the weights sum to less than the shares in {data.name_markets(short)}, so the agents cannot buy that "
+            "much. Scale the weights to sum to one in each market."
+        )

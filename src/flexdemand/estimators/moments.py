@@ -1,0 +1,147 @@
+"""GMM's moments as a least-squares problem in the nonlinear parameters alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from flexdemand.arrays import Floats, Ints, group_sums
+from flexdemand.data.regression import Regression
+from flexdemand.errors import InputError
+from flexdemand.inference.covariance import covariance_of
+
+
+class InstrumentBasis(Protocol):
+    """An orthonormal basis ``Q`` of the instruments, with the effects absorbed. ``‖Q'ξ‖²`` is the 2SLS objective."""
+
+    @property
+    def count(self) -> int: ...
+
+    def project(self, values: Floats) -> Floats:
+        """``Q' values``, from (rows, m) to (moments, m)."""
+
+    def expand(self, coefficients: Floats) -> Floats:
+        """``Q coefficients``, from (moments, m) to (rows, m)."""
+
+
+@dataclass(frozen=True)
+class PooledBasis:
+    """One moment per instrument, summed over all rows."""
+
+    columns: Floats
+
+    @classmethod
+    def of(cls, instruments: Floats) -> "PooledBasis":
+        return cls(np.linalg.qr(instruments)[0])
+
+    @property
+    def count(self) -> int:
+        return self.columns.shape[1]
+
+    def project(self, values: Floats) -> Floats:
+        return self.columns.T @ values
+
+    def expand(self, coefficients: Floats) -> Floats:
+        return self.columns @ coefficients
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The weighted moments ``R Q'ξ``, whose squared length is the objective on PyBLP's scale.
+
+    The instruments are orthogonal to the absorbed effects, so mean utilities never need absorbing during a search.
+    """
+
+    regression: Regression
+    basis: InstrumentBasis
+    root: Floats | None = None  # R; the identity in the first step
+
+    @classmethod
+    def pooled(cls, regression: Regression) -> "Moments":
+        return cls(regression, PooledBasis.of(regression.instruments))
+
+    def weigh(self, values: Floats) -> Floats:
+        projected = self.basis.project(values)
+        return projected if self.root is None else self.root @ projected
+
+    def spread(self, coefficients: Floats) -> Floats:
+        """The transpose of ``weigh``: from (moments, m) to (rows, m)."""
+        return self.basis.expand(coefficients if self.root is None else self.root.T @ coefficients)
+
+    @cached_property
+    def regressors(self) -> Floats:
+        """The weighted moments of the regressors, as (moments, free linear parameters)."""
+        return self.weigh(self.regression.regressors)
+
+    def concentrate(self, values: Floats) -> tuple[Floats, Floats]:
+        """Regress each column of (rows, m) on the regressors by GMM: coefficients, and the residuals' moments."""
+        weighted = self.weigh(values)
+        coefficients = self._inverse @ weighted
+        return coefficients, weighted - self.regressors @ coefficients
+
+    def covariance(self, xi: Floats) -> Floats:
+        """The covariance of the weighted moments, centred as in PyBLP."""
+        scores = self.spread(np.eye(self.basis.count)) * xi[:, None]
+        return covariance_of(scores - scores.mean(axis=0), self.regression.clusters)
+
+    def efficient(self, xi: Floats) -> "Moments":
+        """The moments weighted by the inverse of their covariance at these demand shocks."""
+        clusters = self.regression.clusters
+        require_enough_clusters(clusters, self.basis.count)
+        covariance = replace(self, root=None).covariance(xi)
+        if not np.linalg.cond(covariance) < 1e14:
+            raise InputError(
+                "The moments' covariance is singular, so there is no second step. An instrument may be nonzero in one "
+                f"{'row' if clusters is None else 'cluster'} only. Drop it, or use steps=1."
+            )
+        lower = np.linalg.cholesky(covariance)
+        return replace(self, root=linalg.solve_triangular(lower, np.eye(len(lower)), lower=True))
+
+    def first_stage(self) -> pd.DataFrame:
+        """For each endogenous regressor, the F statistic of the excluded instruments.
+
+        ``f_statistic`` assumes equal variances. ``effective_f`` (Montiel Olea and Pflueger, 2013) is robust, or
+        clustered, and equals the robust F when there is one instrument.
+        """
+        regression = self.regression
+        is_endogenous = regression.endogenous[regression.free]
+        endogenous = regression.regressors[:, is_endogenous]
+        included = np.linalg.qr(regression.instruments[:, : regression.included_instruments])[0]
+        # Coordinates, in the basis, of the part of the instruments that the included ones do not span.
+        excluded = linalg.null_space(self.basis.project(included).T)
+        fitted = self.basis.project(endogenous)
+        explained = ((excluded.T @ fitted) ** 2).sum(axis=0)
+        residuals = endogenous - self.basis.expand(fitted)
+        levels = [level.max() + 1 for level in regression.effects.levels]
+        spare = len(residuals) - self.basis.count - sum(levels) + max(len(levels) - 1, 0)
+        directions = self.basis.expand(excluded)
+        noise = []
+        for residual in residuals.T:
+            scores = directions * residual[:, None]
+            noise.append(
+                ((scores if regression.clusters is None else group_sums(scores, regression.clusters)) ** 2).sum()
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):  # a regressor may be its own instrument
+            return pd.DataFrame(
+                {
+                    "f_statistic": explained / excluded.shape[1] / ((residuals**2).sum(axis=0) / spare),
+                    "effective_f": explained / np.array(noise),
+                },
+                index=regression.names(regression.free & regression.endogenous),
+            )
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        orthonormal, triangle = np.linalg.qr(self.regressors)
+        return np.linalg.solve(triangle, orthonormal.T)
+
+
+def require_enough_clusters(clusters: Ints | None, moments: int) -> None:
+    if clusters is not None and clusters.max() + 1 <= moments:
+        raise InputError(
+            f"A second GMM step needs more clusters than moments, but there are {clusters.max() + 1:,} clusters and "
+            f"{moments:,} moments. Use steps=1, fewer instruments or finer clusters."
+        )

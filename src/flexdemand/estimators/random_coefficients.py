@@ -1,0 +1,189 @@
+"""From a specification and the agents to normal tastes with demographics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Floats
+from flexdemand.data.formulas import Design, formula_of, squeezed
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.errors import InputError, counted, listing
+from flexdemand.models.integration import Integration
+from flexdemand.models.parameters import Parameter
+from flexdemand.models.tastes import LinearTastes
+
+
+@dataclass(frozen=True)
+class Characteristics:
+    """The characteristics on which tastes differ: those of ``random``, then those that only demographics name."""
+
+    designs: tuple[Design, ...]
+    values: Floats  # (rows, characteristics)
+    random: int  # how many have a random term
+
+    @classmethod
+    def of(cls, data: Markets, spec: Specification) -> "Characteristics":
+        designs = [] if spec.random is None else [Design.of(spec.random, data.table, all_levels=True)]
+        random = sum(len(design.names) for design in designs)
+        for key in spec.demographics:
+            if not any(design.has(_term(key)) for design in designs):
+                designs.append(Design.of(formula_of([key], data.table), data.table, all_levels=True))
+        return cls(tuple(designs), np.hstack([np.empty((len(data), 0)), *(d.values for d in designs)]), random)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for design in self.designs for name in design.names]
+
+    @cached_property
+    def spreads(self) -> Floats:
+        return spreads_of(self.values)
+
+    def columns_of(self, term: str, role: str) -> list[int]:
+        first = 0
+        for design in self.designs:
+            if design.has(_term(term)):
+                return [first + column for column in design.columns_of(_term(term), role)]
+            first += len(design.names)
+        raise InputError(f"{role} names {term!r}, which is not in `random`. That has {listing(self.names, 20)}.")
+
+
+def spreads_of(values: Floats) -> Floats:
+    """Each column's standard deviation, or its size if it is constant: the unit for its parameters."""
+    deviations, sizes = values.std(axis=0), np.abs(values).max(axis=0)
+    return np.where(deviations > 1e-9 * sizes, deviations, np.where(sizes > 0, sizes, 1.0))
+
+
+@dataclass(frozen=True)
+class Demographics:
+    """The agents' variables, and the parameters ``pi`` by which they shift tastes."""
+
+    values: Floats  # (markets or 1, demographics, agents)
+    weights: Floats  # (markets or 1, agents)
+    parameters: tuple[Parameter, ...]
+    entries: tuple[tuple[int, int], ...]  # each parameter's characteristic and demographic
+
+    @classmethod
+    def of(cls, data: Markets, spec: Specification, characteristics: Characteristics) -> "Demographics":
+        if data.agents is None:
+            if spec.demographics:
+                raise InputError("Demographics are columns of the agents. Pass Markets(products, agents=…).")
+            return cls(np.zeros((1, 0, 1)), np.ones((1, 1)), (), ())
+        table = data.agents.table
+        columns: dict[str, Floats] = {}
+        parameters, entries = [], []
+        designs: dict[tuple[str, ...], Design] = {}
+        for key, terms in spec.demographics.items():
+            if tuple(terms) not in designs:
+                # Written with an intercept, so that a categorical leaves out a base level, which the mean absorbs.
+                designs[tuple(terms)] = Design.of(formula_of(["1", *terms], table), table)
+            design = designs[tuple(terms)]
+            for index in characteristics.columns_of(key, "demographics"):
+                for name, values, spread in list(
+                    zip(design.names, design.values.T, spreads_of(design.values), strict=True)
+                )[1:]:
+                    columns.setdefault(name, values)
+                    scale = 1 / (characteristics.spreads[index] * spread)
+                    # Not zero: that is a saddle point when demographics are distributed alike in all markets.
+                    parameters.append(Parameter(f"pi[{characteristics.names[index]}:{name}]", -0.1 * scale, scale))
+                    entries.append((index, list(columns).index(name)))
+        stacked = np.array(list(columns.values())).reshape(len(columns), len(table)).T
+        return cls(data.agents.arrange(stacked), data.agents.weights, tuple(parameters), tuple(entries))
+
+    def crossed(self, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Variables (nodes, then demographics) and weights of the consumers, when each agent gets several nodes.
+
+        ``nodes`` is (dimensions, agents × n) and ``weights`` is (n,).
+        """
+        values = np.repeat(self.values, len(weights), axis=2)
+        variables = np.concatenate([np.broadcast_to(nodes, (len(values), *nodes.shape)), values], axis=1)
+        return variables, (self.weights[..., None] * weights).reshape(len(self.weights), -1)
+
+
+def normal_tastes(
+    data: Markets,
+    spec: Specification,
+    characteristics: Characteristics,
+    integration: Integration | None = None,
+    fixed: Mapping[str, float] | None = None,
+) -> LinearTastes:
+    """Tastes ``Σ ν + Π d``, with ``ν`` from the agents' ``nodes`` unless they have none or ``integration`` is given.
+
+    As in PyBLP, the nodes go to the random terms in order, and a term whose sigma is fixed at zero takes none.
+    """
+    cells = _sigma_cells(spec, characteristics)
+    zeros = {squeezed(label) for label, value in (fixed or {}).items() if value == 0}
+    live = {label: [] if squeezed(label) in zeros else places for label, places in cells.items()}
+    dimensions = sorted({column for places in live.values() for _, column in places})
+
+    demographics = Demographics.of(data, spec, characteristics)
+    given = data.agents.table.numbered("nodes") if data.agents is not None and integration is None else []
+    if data.agents is not None and given:
+        if len(given) < len(dimensions):
+            raise data.agents.table.error(
+                f"the model has {counted(len(dimensions), 'random coefficient')} but there are only the nodes "
+                f"{listing(given)}. Add columns, or pass integration=Integration() to replace them."
+            )
+        table = data.agents.table
+        nodes = np.array([table.numbers(name) for name in given[: len(dimensions)]]).reshape(-1, len(table)).T
+        variables = np.concatenate([data.agents.arrange(nodes), demographics.values], axis=1)
+        weights = demographics.weights
+    else:
+        rule = (integration or Integration()).nodes(len(dimensions), demographics.weights.shape[1])
+        variables, weights = demographics.crossed(*rule)
+
+    parameters: list[Parameter] = []
+    entries: list[tuple[int, int, int]] = []
+    for label, places in cells.items():
+        row, column = places[0]
+        scale = (
+            1 / characteristics.spreads[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
+        )
+        is_deviation = row == column
+        # Our rules are symmetric, so a diagonal entry's sign means nothing. With the user's nodes it does.
+        alone = not any(other[0][1] == column and other[0][0] != column for other in cells.values())
+        squared = is_deviation and not given and alone
+        lower = 0.0 if is_deviation and not given else -np.inf
+        entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[label]]
+        parameters.append(Parameter(label, 0.5 * scale * is_deviation, scale, lower, squared=squared))
+    for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):
+        entries.append((row, len(dimensions) + column, len(parameters)))
+        parameters.append(parameter)
+    return LinearTastes(
+        tuple(parameters), len(characteristics.names), np.array(entries, np.intp).reshape(-1, 3), variables, weights
+    )
+
+
+def _sigma_cells(spec: Specification, characteristics: Characteristics) -> dict[str, list[tuple[int, int]]]:
+    """For each sigma's label, the (row, column) cells of ``Σ`` that it fills."""
+    names, random = characteristics.names, range(characteristics.random)
+
+    def columns(term: str, role: str) -> list[int]:
+        found = characteristics.columns_of(term, role)
+        if max(found) >= characteristics.random:
+            raise InputError(f"{role} names {term!r}, which varies with demographics alone. Add it to `random`.")
+        return found
+
+    shared = {index: term for term in spec.shared_sigma for index in columns(term, "shared_sigma")}
+    if isinstance(spec.correlated, bool):
+        correlated = [index for index in random if spec.correlated and index not in shared]
+    else:
+        correlated = sorted({index for term in spec.correlated for index in columns(term, "correlated")})
+    if both := [names[index] for index in correlated if index in shared]:
+        raise InputError(f"{listing(both)} cannot both share a sigma and be correlated. Choose one.")
+
+    cells: dict[str, list[tuple[int, int]]] = {}
+    for row in random:
+        for column in correlated if row in correlated else []:
+            if column < row:
+                cells[f"sigma[{names[row]},{names[column]}]"] = [(row, column)]
+        # A level that no product has, as an interaction can leave, needs no node.
+        if row not in shared or characteristics.values[:, row].any():
+            cells.setdefault(f"sigma[{shared.get(row, names[row])}]", []).append((row, row))
+    return cells
+
+
+def _term(name: str) -> str:
+    return "Intercept" if name == "1" else name

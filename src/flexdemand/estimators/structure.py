@@ -1,0 +1,93 @@
+"""A demand model tied to a data set's formulas, so that it can be inverted and asked about other prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints
+from flexdemand.data.formulas import Design, find_label
+from flexdemand.data.layout import Block
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
+from flexdemand.errors import InputError
+from flexdemand.estimators.random_coefficients import Characteristics, normal_tastes
+from flexdemand.models.integration import Integration
+from flexdemand.models.logit import SingleProducts
+from flexdemand.models.model import DemandModel
+
+
+@dataclass(frozen=True)
+class Structure:
+    """``beta`` runs over the columns of ``linear``, and ``theta`` over the model's parameters."""
+
+    data: Markets
+    spec: Specification
+    linear: Design
+    characteristics: Characteristics
+    model: DemandModel
+
+    @classmethod
+    def mixed_logit(
+        cls,
+        data: Markets,
+        spec: Specification,
+        integration: Integration | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> "Structure":
+        """Normal tastes for single products. Other models replace the tastes or the choice sets of this one."""
+        for given, kind in ((data, Markets), (spec, Specification), (integration or Integration(), Integration)):
+            if not isinstance(given, kind):
+                raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got a {type(given).__name__}.")
+        linear = Design.of(spec.linear, data.table)
+        characteristics = Characteristics.of(data, spec)
+        tastes = normal_tastes(data, spec, characteristics, integration, fixed)
+        model = DemandModel(data.layout, characteristics.values, tastes, SingleProducts())
+        return cls(data, spec, linear, characteristics, model)
+
+    @property
+    def labels(self) -> list[str]:
+        """The labels of ``beta`` and then of ``theta``."""
+        return [*self.linear.names, *(parameter.label for parameter in self.model.parameters)]
+
+    def arrange(self, values: Mapping[str, float] | None, role: str) -> tuple[Floats, Floats]:
+        """From values by label to ``beta`` and ``theta``, with NaN for the labels left out."""
+        arranged = np.full(len(self.labels), np.nan)
+        if values is not None and not hasattr(values, "items"):
+            raise InputError(f"{role} must map labels to numbers, as in {{{self.labels[-1]!r}: 1.0}}.")
+        for label, value in ({} if values is None else values).items():
+            if not isinstance(value, int | float | np.number) or np.isnan(value):
+                raise InputError(f"{role}[{label!r}] must be a number, not {value!r}.")
+            arranged[find_label(label, self.labels, role)] = value
+        return arranged[: len(self.linear.names)], arranged[len(self.linear.names) :]
+
+    def demand(self, beta: Floats, theta: Floats, delta: Floats, block: Block) -> ChoiceDemand:
+        """Demand in a block of markets, given the mean utility of every row at its observed price."""
+        designs = (self.linear, *self.characteristics.designs)
+        if not any(design.uses("prices").any() for design in designs):
+            raise InputError("Prices are not in the model, so demand does not respond to them. Add `prices` to it.")
+        formulas = _FormulaUtility(self, np.nan_to_num(beta), block.rows, delta[block.rows])
+        utility: PricedUtility = formulas
+        if all(design.price_slopes is not None for design in designs):
+            prices = self.data.prices[block.rows]
+            utility = LinearUtility(prices, *formulas.at(prices))
+        return ChoiceDemand(self.model.population(theta, block), utility)
+
+
+@dataclass(frozen=True)
+class _FormulaUtility:
+    structure: Structure
+    beta: Floats
+    rows: Ints
+    delta: Floats
+
+    def at(self, prices: Floats) -> tuple[Floats, Floats]:
+        linear = self.structure.linear
+        moved, slopes = linear.at_prices(self.rows, prices)
+        mean = (self.delta + (moved - linear.values[self.rows]) @ self.beta)[..., None], (slopes @ self.beta)[..., None]
+        parts = [*(design.at_prices(self.rows, prices) for design in self.structure.characteristics.designs), mean]
+        return np.concatenate([part[0] for part in parts], axis=2), np.concatenate([part[1] for part in parts], axis=2)
+
+    def take(self, markets: Ints) -> "_FormulaUtility":
+        return replace(self, rows=self.rows[markets], delta=self.delta[markets])

@@ -1,0 +1,51 @@
+"""Sandwich covariances from influence functions, and the tests that go with GMM."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from flexdemand.arrays import Bools, Floats, Ints, group_sums
+
+
+def covariance_of(influence: Floats, clusters: Ints | None) -> Floats:
+    """The covariance of a sum over rows of ``(rows, m)``: robust, or clustered, with no small-sample factor."""
+    sums = influence if clusters is None else group_sums(influence, clusters)
+    return sums.T @ sums
+
+
+def sensitivity(jacobian: Floats) -> tuple[Floats, Bools]:
+    """``−(G'G)⁻¹G'``, which maps weighted moments to estimation errors, and the parameters that ``G`` leaves open."""
+    lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    left, values, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
+    regular = values > 1e-9
+    inverse = (right[regular].T / values[regular]) @ left[:, regular].T
+    return -inverse / lengths[:, None], (np.abs(right[~regular]) > 1e-6).any(axis=0)
+
+
+def normal_interval(estimate: Floats, std_error: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    reach = special.ndtri((1 + level) / 2) * std_error
+    return estimate - reach, estimate + reach
+
+
+@dataclass(frozen=True)
+class ChiSquaredTest:
+    statistic: float
+    degrees_of_freedom: int
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.degrees_of_freedom, self.statistic)) if self.degrees_of_freedom else np.nan
+
+
+def overidentification(moments: Floats, jacobian: Floats, covariance: Floats) -> float:
+    """The J statistic of an estimate whose weights need not be efficient (Newey, 1985).
+
+    The fitted moments vary only where the Jacobian does not reach, so they are tested there. NaN if their covariance
+    is singular, as with fewer clusters than moments.
+    """
+    unfitted = np.linalg.qr(jacobian, mode="complete")[0][:, jacobian.shape[1] :]
+    spread = unfitted.T @ covariance @ unfitted
+    if np.linalg.matrix_rank(spread, hermitian=True) < len(spread):
+        return np.nan
+    return float((unfitted.T @ moments) @ np.linalg.solve(spread, unfitted.T @ moments))

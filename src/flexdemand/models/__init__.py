@@ -1,0 +1,1 @@
+"""Tastes, choice sets and the share inversion: arrays in, arrays out."""

@@ -1,0 +1,118 @@
+"""The choice of one product, or none."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
+from flexdemand.data.layout import Block
+from flexdemand.models.parameters import Parameter
+from flexdemand.models.population import Choices
+
+TINY = 1e-300
+# A cheap step costs about an eighth of a Newton step, so it pays while it cuts the gap to this share or less.
+WORTHWHILE_CONTRACTION = 0.4
+
+
+class SingleProducts:
+    """The logit choice set. It has no parameters, so it is also its own family of choice sets."""
+
+    parameters: tuple[Parameter, ...] = ()
+
+    def choose(self, utilities: Floats, weights: Floats) -> "LogitChoices":
+        shift: Floats | float = 0.0
+        if not utilities.max() < 600:
+            shift = np.maximum(utilities.max(axis=1), 0)
+            utilities -= shift[:, None]
+        odds = np.exp(utilities, out=utilities)
+        # A product with ones is several times faster than a sum over the middle axis.
+        totals = np.exp(-shift) + np.ones(odds.shape[1]) @ odds
+        odds *= (1 / totals)[:, None]
+        return LogitChoices(odds, np.exp(-shift) / totals, shift + np.log(totals), weights)
+
+    def first_guess(self, shares: Floats, weights: Floats) -> Floats:
+        return np.log(shares / _outside(shares, weights))
+
+    def take(self, markets: Ints) -> "SingleProducts":
+        return self
+
+    def at(self, theta: Floats, block: Block) -> "SingleProducts":
+        return self
+
+    def share_derivatives(self, theta: Floats, block: Block, choices: Choices) -> Floats:
+        return np.zeros((*block.rows.shape, 0))
+
+
+@dataclass(frozen=True)
+class LogitChoices:
+    """Logit probabilities, for which ``H_i = diag(s_i) − s_i s_i'``."""
+
+    individual_shares: Floats
+    individual_outside: Floats  # (markets, consumers)
+    log_sums: Floats
+    weights: Floats
+
+    @cached_property
+    def shares(self) -> Floats:
+        return matvec(self.individual_shares, self.weights)
+
+    def jacobian(self, marginal: Floats) -> Floats:
+        moved = self.individual_shares * (marginal * self.weights[:, None])
+        slopes = self.individual_shares @ moved.mT
+        np.negative(slopes, out=slopes)
+        diagonal(slopes)[:] += moved @ np.ones(moved.shape[2])
+        return slopes
+
+    def taste_response(self, characteristics: Floats, loadings: Floats) -> Floats:
+        weighted = (loadings * self.weights[:, None]).mT
+        chosen = self.individual_shares.mT @ characteristics
+        return characteristics * (self.individual_shares @ weighted) - self.individual_shares @ (chosen * weighted)
+
+    def solve(self, changes: Floats, damping: Floats | None = None) -> Floats:
+        probabilities = self.individual_shares
+        _, products, consumers = probabilities.shape
+        # The floor keeps the system regular where rounding has left a product no elastic buyer.
+        pivots = self.shares * (1 + 1e-15) + (TINY if damping is None else damping + TINY)
+        scaled = probabilities * (-1 / pivots)[..., None]
+        scaled *= self.weights[:, None]
+        right = changes / pivots[..., None]
+        if products <= consumers:
+            system = scaled @ probabilities.mT
+            diagonal(system)[:] += 1
+            return solve_each(system, right)
+        # H is diagonal plus a rank of `consumers`, so Woodbury's identity leaves a smaller system.
+        system = probabilities.mT @ scaled
+        diagonal(system)[:] += 1
+        return right - scaled @ solve_each(system, probabilities.mT @ right)
+
+    def shortfall(self, target: Floats) -> tuple[Floats, Floats]:
+        """Measured in ``log(s_j / s_0)``, which is linear in δ when consumers are alike."""
+        shares = np.maximum(self.shares, TINY)
+        outside = np.maximum(np.vecdot(self.individual_outside, self.weights), TINY)[:, None]
+        gap = np.log(target / shares) + np.log(outside / _outside(target, self.weights))
+        return gap, shares * (gap - (np.vecdot(shares, gap) / self.weights.sum(axis=1))[:, None])
+
+    def approach(self, target: Floats, tolerance: float) -> Floats | None:
+        """Iterate ``δ += gap``. Rescaling the probabilities at hand takes two matrix-vector products and no ``exp``."""
+        odds = target / _outside(target, self.weights)
+        factors, weights, shares = np.ones_like(target), self.weights, self.shares
+        best, error = None, np.inf
+        with np.errstate(all="ignore"):
+            while True:
+                ratios = odds * np.vecdot(self.individual_outside, weights)[:, None] / shares
+                error, previous = np.log(np.maximum(ratios.max(), 1 / ratios.min())), error
+                if not error < WORTHWHILE_CONTRACTION * previous:
+                    return None if best is None else np.log(best)
+                if previous < np.inf:
+                    best = factors
+                if error < tolerance / 2:
+                    return None if best is None else np.log(best)
+                factors = factors * ratios
+                weights = self.weights / (self.individual_outside + (factors[:, None] @ self.individual_shares)[:, 0])
+                shares = factors * matvec(self.individual_shares, weights)
+
+
+def _outside(shares: Floats, weights: Floats) -> Floats:
+    """The mass of consumers who buy nothing. Importance weights need not sum to one."""
+    return (weights.sum(axis=1) - shares.sum(axis=1))[:, None]

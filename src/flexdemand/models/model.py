@@ -1,0 +1,94 @@
+"""A demand model is tastes × a choice set, here over all the markets of a data set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats
+from flexdemand.data.layout import Block, Layout
+from flexdemand.models.inversion import TOLERANCE, invert
+from flexdemand.models.parameters import Parameter
+from flexdemand.models.population import Choices, ChoiceSet, Population
+from flexdemand.models.tastes import Tastes
+
+
+class ChoiceFamily(Protocol):
+    """Choice sets that may depend on parameters, such as the synergies of bundles."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    def at(self, theta: Floats, block: Block) -> ChoiceSet: ...
+
+    def share_derivatives(self, theta: Floats, block: Block, choices: Choices) -> Floats:
+        """``∂s/∂θ`` at fixed utilities, as (markets, products, parameters)."""
+
+
+@dataclass(frozen=True)
+class MeanUtilities:
+    """The inverse of the shares, in the order of the table's rows."""
+
+    delta: Floats  # (rows,)
+    slopes: Floats  # (rows, parameters) ∂δ/∂θ; no columns unless asked for
+    converged: Bools  # (markets,)
+
+
+@dataclass(frozen=True)
+class DemandModel:
+    """``theta`` holds the parameters of the tastes, and then those of the choice sets."""
+
+    layout: Layout
+    characteristics: Floats  # (rows, characteristics) those on which tastes differ
+    tastes: Tastes
+    choice_sets: ChoiceFamily
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.tastes.parameters + self.choice_sets.parameters
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return self.layout.blocks(self.tastes.consumers)
+
+    def population(self, theta: Floats, block: Block) -> Population:
+        of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
+        tastes, weights = self.tastes.at(of_tastes, block.markets)
+        return Population(self.characteristics[block.rows], tastes, weights, self.choice_sets.at(of_choices, block))
+
+    def shares(self, theta: Floats, delta: Floats) -> Floats:
+        shares = np.empty_like(delta)
+        for block in self.blocks:
+            shares[block.rows] = self.population(theta, block).choose(delta[block.rows]).shares
+        return shares
+
+    def invert(
+        self,
+        theta: Floats,
+        shares: Floats,
+        start: Floats | None = None,
+        *,
+        slopes: bool = False,
+        tolerance: float = TOLERANCE,
+    ) -> MeanUtilities:
+        """Mean utilities and, by the implicit function theorem, ``∂δ/∂θ = −(∂s/∂δ)⁻¹ ∂s/∂θ``."""
+        delta = np.empty_like(shares)
+        derivatives = np.full((len(shares), len(theta) if slopes else 0), np.nan)
+        converged = np.empty(self.layout.markets.max() + 1, bool)
+        for block in self.blocks:
+            population = self.population(theta, block)
+            inversion = invert(population, shares[block.rows], None if start is None else start[block.rows], tolerance)
+            delta[block.rows], converged[block.markets] = inversion.delta, inversion.converged
+            if derivatives.size and inversion.converged.all():
+                responses = self._share_derivatives(theta, block, population, inversion.choices)
+                derivatives[block.rows] = -inversion.choices.solve(responses)
+        return MeanUtilities(delta, derivatives, converged)
+
+    def _share_derivatives(self, theta: Floats, block: Block, population: Population, choices: Choices) -> Floats:
+        of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
+        parts = [
+            self.tastes.share_derivatives(of_tastes, block.markets, population.characteristics, choices),
+            self.choice_sets.share_derivatives(of_choices, block, choices),
+        ]
+        return np.concatenate(parts, axis=2)

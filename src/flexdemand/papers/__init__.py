@@ -1,0 +1,1 @@
+"""One package per paper: its designs, experiments, exhibits and claims."""

@@ -1,0 +1,1 @@
+"""What every paper's replication shares: config, jobs, the Monte Carlo runner, the scorecard and the report."""
