@@ -27,6 +27,6 @@ def load_dataset(name: str) -> pd.DataFrame:
     >>> fd.load_dataset("nevo_products").shape
     (2256, 30)
     """
-    frame = pd.read_csv(dataset_path(name), float_precision="round_trip")
+    frame = pd.read_csv(dataset_path(name))
     frame.attrs["source"] = f"{name}.csv"
     return frame

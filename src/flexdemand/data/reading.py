@@ -12,6 +12,6 @@ def read_table(path: str | Path) -> pd.DataFrame:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
-    frame = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, float_precision="round_trip")
+    frame = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
     frame.attrs["source"] = path.name
     return frame

@@ -68,13 +68,14 @@ def solve_prices(
     """Prices that satisfy every firm's first-order conditions, to ``tolerance`` times the market's mean price.
 
     Each price follows its own first-order condition, as a firm would. Markets where that does not settle start again
-    with Newton's method. Prices outside ``free`` stay at ``start``.
+    without extrapolation, and then with Newton's method. Prices outside ``free`` stay at ``start``.
     """
     game = _Game(demand, costs, same_firm, np.ones(start.shape, bool) if free is None else free)
     with np.errstate(all="ignore"):  # a market that diverges is reported as unconverged
-        prices = _follow(game, start, tolerance)
-        left = np.flatnonzero(np.isnan(prices).any(axis=1))
-        if len(left):
+        prices = _follow(game, start, tolerance, memory=3, max_iterations=100)
+        if len(left := np.flatnonzero(np.isnan(prices[:, 0]))):
+            prices[left] = _follow(game.take(left), start[left], tolerance, memory=0, max_iterations=1000)
+        if len(left := np.flatnonzero(np.isnan(prices[:, 0]))):
             prices[left] = _newton(game.take(left), start[left], tolerance)
     return Equilibrium(prices, np.isfinite(prices.sum(axis=1)))
 
@@ -87,25 +88,30 @@ def pass_through(demand: Demand, prices: Floats, costs: Floats, same_firm: Bools
     return solve_each(curvature, (response.slopes * same_firm).mT / stiffness[..., None])
 
 
-def _follow(game: _Game, prices: Floats, tolerance: float, max_iterations: int = 200) -> Floats:
-    """Iterate ``p += pull``, with a secant (Anderson) correction once a market is closing in."""
+def _follow(game: _Game, prices: Floats, tolerance: float, memory: int, max_iterations: int) -> Floats:
+    """Iterate ``p += pull``. While a market is closing in, Anderson's method extrapolates from its last steps."""
     solution = np.full_like(prices, np.nan)
     active = np.arange(len(prices))
     last_pull = last_target = np.full_like(prices, np.nan)
-    for _ in range(max_iterations):
+    turns, moves = np.zeros((2, len(prices), memory, prices.shape[1]))
+    for iteration in range(max_iterations):
         pull, unit = game.pull(prices)
         error = np.abs(pull).max(axis=1) / unit
         solution[active[error <= tolerance]] = prices[error <= tolerance]
-        target, turn = prices + pull, pull - last_pull
-        closing = (error < 0.05) & (np.vecdot(pull, pull) < np.vecdot(last_pull, last_pull))
-        mixing = np.clip(np.vecdot(pull, turn) / np.vecdot(turn, turn), -10, 1)
-        prices = np.where(closing[:, None], target - mixing[:, None] * (target - last_target), target)
+        prices = target = prices + pull
+        if memory:
+            turns[:, iteration % memory], moves[:, iteration % memory] = pull - last_pull, target - last_target
+            straying = ~((error < 0.05) & (np.vecdot(pull, pull) < np.vecdot(last_pull, last_pull)))
+            turns[straying] = moves[straying] = 0
+            gram = turns @ turns.mT
+            diagonal(gram)[:] = diagonal(gram) * (1 + 1e-8) + 1e-300
+            prices = target - (solve_each(gram, turns @ pull[..., None]).mT @ moves)[:, 0]
         last_pull, last_target = pull, target
         going = np.flatnonzero(error > tolerance)
         if not len(going):
             break
         if len(going) < len(active):
-            game, active = game.take(going), active[going]
+            game, active, turns, moves = game.take(going), active[going], turns[going], moves[going]
             prices, last_pull, last_target = prices[going], pull[going], target[going]
     return solution
 

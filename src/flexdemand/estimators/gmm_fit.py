@@ -132,8 +132,8 @@ class GmmFit(ChoiceFit):
         notes = []
         if not self.converged:
             notes.append(
-                f"The search did NOT converge after {counted(solution.evaluations, 'evaluation')}, so these are not GMM "
-                "estimates. Try search=Search(starts=10), other starting values or fewer parameters."
+                f"The search did NOT converge after {counted(solution.evaluations, 'evaluation')}, so these are not "
+                "GMM estimates. Try search=Search(starts=10), other starting values or fewer parameters."
             )
         if fixed := [label for label in self.estimates.index if label not in self.covariance.index]:
             notes.append(f"Fixed, not estimated: {listing(fixed, 20)}.")
@@ -170,7 +170,7 @@ class GmmFit(ChoiceFit):
         ]
         if test.degrees_of_freedom and np.isfinite(test.statistic):
             lines.append(f"J test: {test.statistic:.4g} on {test.degrees_of_freedom} d.f., p = {test.p_value:.3f}")
-        for label, row in self.first_stage.iterrows():
-            weak = "; the instruments are weak" if row["effective_f"] < 10 else ""
-            lines.append(f"First-stage F, {label}: {row.f_statistic:.1f} (effective {row.effective_f:.1f}){weak}")
+        for label, plain, effective in self.first_stage.itertuples():
+            weak = "; the instruments are weak" if effective < 10 else ""
+            lines.append(f"First-stage F for {label}: {plain:.1f} (effective F {effective:.1f}){weak}")
         return "\n".join([*lines, *self.notes])

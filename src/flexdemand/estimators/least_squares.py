@@ -55,7 +55,8 @@ def minimise(
     converged when a full step would move the residuals by less than ``tolerance``.
     """
     lower, upper = bounds
-    secant, use_secant = np.zeros((len(point), len(point))), False
+    secant: Floats = np.zeros((len(point), len(point)))
+    use_secant = False
     radius, evaluations = 1.0, 1
     while True:
         residuals, jacobian = current.residuals, current.jacobian
@@ -139,8 +140,8 @@ def _trust_step(hessian: Floats, gradient: Floats, radius: float) -> Floats:
 
 
 def _updated(secant: Floats, step: Floats, old: Evaluation, new: Evaluation) -> Floats:
-    wanted = (new.jacobian - old.jacobian).T @ new.residuals
-    change = new.jacobian.T @ new.residuals - old.jacobian.T @ old.residuals
+    wanted: Floats = (new.jacobian - old.jacobian).T @ new.residuals
+    change: Floats = new.jacobian.T @ new.residuals - old.jacobian.T @ old.residuals
     if not change @ step > 0:
         change = step
     if (held := abs(step @ secant @ step)) > 0:

@@ -1,0 +1,144 @@
+"""What rule files declare: a paper's paths, calls, batches and exhibits. Loads nothing heavy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flexdemand.replication.config import departs_from, load_config, paper_names
+from flexdemand.replication.fingerprint import PACKAGE, fingerprint
+
+REDRAW = "redraw"
+
+
+def call(function: str) -> str:
+    """``"package.module:function"`` within flexdemand, with a hash of its code so that an edit reruns the job."""
+    module = f"flexdemand.{function.partition(':')[0]}"
+    return f"flexdemand.{function}@{fingerprint(module)}"
+
+
+def templates() -> list[str]:
+    return sorted(map(str, (PACKAGE / "display" / "templates").glob("*.html")))
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A function of stored estimates: a table, a figure, or the claims."""
+
+    kind: str
+    function: str
+    reads: Sequence[str]
+
+
+@dataclass
+class Paper:
+    name: str
+    title: str
+    citation: str
+    plan: "Plan"
+    exhibits: dict[str, Drawing] = field(default_factory=dict)
+    checks: Drawing | None = None
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.plan.config[self.name]
+
+    def estimates(self, name: str) -> str:
+        """A result that exhibits read. These are what the reference results keep."""
+        return f"{self.folder(self.plan.scale)}/estimates/{name}.parquet"
+
+    def work(self, name: str) -> str:
+        """An intermediate result, which is not published."""
+        return f"{self.folder(self.plan.scale)}/work/{name}.parquet"
+
+    def log(self, name: str) -> str:
+        return f"{self.folder(self.plan.scale)}/logs/{name}.log"
+
+    def batch(self, experiment: str) -> str:
+        """The output of a Monte Carlo rule: replications ``first`` to ``last``."""
+        return self.work(f"{experiment}/{{first}}-{{last}}")
+
+    def batch_log(self, experiment: str) -> str:
+        return self.log(f"{experiment}/{{first}}-{{last}}")
+
+    def batches(self, experiment: str, replications: int, size: int) -> list[str]:
+        """The files that hold an experiment. Raising the count adds files and keeps the full ones."""
+        firsts = range(0, replications, size)
+        return [self.work(f"{experiment}/{first}-{min(first + size, replications) - 1}") for first in firsts]
+
+    def stream(self, name: str) -> str:
+        """The name of a random stream, which may hold wildcards. Jobs with the same name get the same numbers."""
+        return f"{self.plan.config['seed']}/{self.name}/{name}"
+
+    def call(self, function: str) -> str:
+        """``"module:function"`` within the paper's package."""
+        return call(f"papers.{self.name}.{function}")
+
+    def table(self, name: str, function: str, reads: Sequence[str] = ()) -> None:
+        self.exhibits[name] = Drawing("tables", function, reads)
+
+    def figure(self, name: str, function: str, reads: Sequence[str] = ()) -> None:
+        self.exhibits[name] = Drawing("figures", function, reads)
+
+    def claims(self, function: str, reads: Sequence[str]) -> None:
+        self.checks = Drawing("claims", function, reads)
+
+    def folder(self, run: str) -> str:
+        return f"results/{run}/{self.name}"
+
+    def source(self, run: str) -> str:
+        """The folder whose estimates and manifest a run draws from."""
+        return f"{self.plan.reference}/{self.name}" if run == REDRAW else self.folder(run)
+
+    def inputs(self, run: str, reads: Sequence[str]) -> dict[str, str]:
+        return {name: f"{self.source(run)}/estimates/{name}.parquet" for name in reads}
+
+    def exhibit_files(self, run: str, kind: str | None = None) -> dict[str, str]:
+        """Each exhibit's Parquet file. The job that writes it also writes the exhibit's other formats."""
+        chosen = {name: drawing for name, drawing in self.exhibits.items() if kind in (None, drawing.kind)}
+        return {name: f"{self.folder(run)}/{drawing.kind}/{name}.parquet" for name, drawing in chosen.items()}
+
+    def all_estimates(self) -> list[str]:
+        drawings = [*self.exhibits.values(), *filter(None, [self.checks])]
+        return sorted({self.estimates(name) for drawing in drawings for name in drawing.reads})
+
+    def results(self, run: str) -> list[str]:
+        names = ("scorecard.parquet", "claims.parquet", "manifest.json")
+        return [*self.exhibit_files(run).values(), *(f"{self.folder(run)}/{name}" for name in names)]
+
+    def description(self) -> dict[str, Any]:
+        """The part of the manifest that is known before the run."""
+        return {
+            "title": self.title,
+            "citation": self.citation,
+            "scale": self.plan.scale,
+            "indicative": self.plan.scale != "paper" or departs_from(self.config, self.plan.defaults[self.name]),
+            "seed": self.plan.config["seed"],
+            "config": self.config,
+        }
+
+
+class Plan:
+    """A run's settings and papers. ``root`` is the Snakefile's folder."""
+
+    def __init__(self, root: str | Path, given: Mapping[str, Any]) -> None:
+        self.root = Path(root)
+        self.config = load_config(self.root, given)
+        self.defaults = load_config(self.root, {"scale": "paper"})
+        self.scale: str = self.config["scale"]
+        self.names = paper_names(self.root)
+        self.reference: str = self.config["reference"] or str(self.root / "results" / "reference")
+        self.papers: dict[str, Paper] = {}
+
+    def paper(self, name: str, title: str, citation: str) -> Paper:
+        self.papers[name] = Paper(name, title, citation, self)
+        return self.papers[name]
+
+    def published(self, name: str) -> str:
+        return str(self.root / "config" / "published" / name)
+
+    def exhibit_files(self, run: str, kind: str | None = None) -> list[str]:
+        return [path for paper in self.papers.values() for path in paper.exhibit_files(run, kind).values()]
+
+    def results(self, run: str) -> list[str]:
+        return [path for paper in self.papers.values() for path in paper.results(run)]

@@ -1,0 +1,38 @@
+"""Result tables as Parquet, with a format version and some facts about them in the file's metadata."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from flexdemand.errors import InputError
+from flexdemand.files import replacing
+
+FORMAT = 1
+KEY = b"flexdemand"
+
+
+def write_frame(path: str | Path, frame: pd.DataFrame, facts: Mapping[str, Any] | None = None) -> None:
+    """The index is not stored."""
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    table = table.replace_schema_metadata(
+        {**table.schema.metadata, KEY: json.dumps({**(facts or {}), "format": FORMAT})}
+    )
+    with replacing(path) as scratch:
+        pq.write_table(table, scratch, compression="zstd")
+
+
+def read_facts(path: str | Path) -> dict[str, Any]:
+    facts: dict[str, Any] = json.loads((pq.read_schema(path).metadata or {}).get(KEY, "{}"))
+    if facts.get("format", FORMAT) > FORMAT:
+        raise InputError(f"{path} has format {facts['format']}, which is newer than this release. Upgrade flexdemand.")
+    return facts
+
+
+def read_frame(path: str | Path) -> pd.DataFrame:
+    read_facts(path)
+    return pq.ParquetFile(path).read().to_pandas()

@@ -1,0 +1,125 @@
+"""From stored estimates to exhibits, verdicts and the page. The run "redraw" reads the reference estimates."""
+
+
+rule table:
+    input:
+        unpack(exhibit_inputs),
+    output:
+        cells="results/{run}/{paper}/tables/{exhibit}.parquet",
+        markdown=report("results/{run}/{paper}/tables/{exhibit}.md", category="{paper}", subcategory="Tables"),
+        latex="results/{run}/{paper}/tables/{exhibit}.tex",
+    log:
+        "results/{run}/{paper}/logs/{exhibit}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:draw_table"),
+        draw=exhibit_call,
+        position=exhibit_position,
+    script:
+        "../scripts/job.py"
+
+
+rule figure:
+    input:
+        unpack(exhibit_inputs),
+    output:
+        cells="results/{run}/{paper}/figures/{exhibit}.parquet",
+        pdf="results/{run}/{paper}/figures/{exhibit}.pdf",
+        png=report("results/{run}/{paper}/figures/{exhibit}.png", category="{paper}", subcategory="Figures"),
+    log:
+        "results/{run}/{paper}/logs/{exhibit}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:draw_figure"),
+        draw=exhibit_call,
+        position=exhibit_position,
+    script:
+        "../scripts/job.py"
+
+
+rule manifest:
+    input:
+        estimates=lambda wildcards: paper_of(wildcards).all_estimates(),
+    output:
+        manifest=f"results/{SCALE}/{{paper}}/manifest.json",
+    log:
+        f"results/{SCALE}/{{paper}}/logs/manifest.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:describe_run"),
+        description=lambda wildcards: paper_of(wildcards).description(),
+    script:
+        "../scripts/job.py"
+
+
+rule reference_manifest:
+    input:
+        manifest=f"{PLAN.reference}/{{paper}}/manifest.json",
+    output:
+        manifest="results/redraw/{paper}/manifest.json",
+    log:
+        "results/redraw/{paper}/logs/manifest.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:copy_manifest"),
+    script:
+        "../scripts/job.py"
+
+
+rule scorecard:
+    input:
+        exhibits=lambda wildcards: list(paper_of(wildcards).exhibit_files(wildcards.run).values()),
+        published=PLAN.published("{paper}.csv"),
+        reasons=PLAN.published("{paper}_reasons.yaml"),
+        manifest="results/{run}/{paper}/manifest.json",
+    output:
+        scorecard="results/{run}/{paper}/scorecard.parquet",
+    log:
+        "results/{run}/{paper}/logs/scorecard.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:score_paper"),
+    script:
+        "../scripts/job.py"
+
+
+rule claims:
+    input:
+        unpack(claim_inputs),
+        manifest="results/{run}/{paper}/manifest.json",
+    output:
+        claims="results/{run}/{paper}/claims.parquet",
+    log:
+        "results/{run}/{paper}/logs/claims.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.exhibits:check_claims"),
+        check=lambda wildcards: paper_of(wildcards).call(paper_of(wildcards).checks.function),
+    script:
+        "../scripts/job.py"
+
+
+rule page:
+    input:
+        results=lambda wildcards: PLAN.results(wildcards.run),
+        templates=templates(),
+    output:
+        page=report("results/{run}/index.html", category="Overview"),
+        scorecard="results/{run}/scorecard.parquet",
+        claims="results/{run}/claims.parquet",
+        manifest="results/{run}/manifest.json",
+    log:
+        "results/{run}/logs/page.log",
+    conda:
+        ENVIRONMENT
+    params:
+        call=call("replication.report:build_report"),
+        papers=PLAN.names,
+    script:
+        "../scripts/job.py"

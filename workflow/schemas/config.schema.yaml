@@ -1,0 +1,5 @@
+type: object
+properties:
+  scale: {enum: [paper, quick, smoke]}
+  seed: {type: integer, minimum: 0}
+  reference: {type: [string, "null"]}

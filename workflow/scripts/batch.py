@@ -1,0 +1,3 @@
+from flexdemand.replication.jobs import run_batch
+
+run_batch(snakemake)
