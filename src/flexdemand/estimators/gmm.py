@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdemand.arrays import Bools, Floats
+from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.regression import Regression, dependent_columns
-from flexdemand.errors import InputError, counted, listing, require_count
+from flexdemand.errors import InputError, counted, listing, require_choice, require_count
 from flexdemand.estimators.least_squares import Minimum, minimise
-from flexdemand.estimators.moments import Moments, require_enough_clusters
+from flexdemand.estimators.moments import WEIGHTINGS, Moments, require_enough_clusters
 from flexdemand.estimators.structure import Structure
-from flexdemand.models.model import MeanUtilities
+from flexdemand.models.inversion import TOLERANCE
 from flexdemand.models.parameters import Parameter
 
 # A squared parameter stops this far above zero, in units of its scale, where its slope can still be computed.
@@ -51,6 +51,11 @@ class Search:
         require_count("Search: seed", self.seed, 0)
         if not (isinstance(self.tolerance, int | float) and self.tolerance > 0):
             raise InputError(f"Search: tolerance must be a positive number, not {self.tolerance!r}.")
+
+    @property
+    def inversion_tolerance(self) -> float:
+        """A loose search needs no inversion to the last digit."""
+        return min(max(1e-6 * self.tolerance, TOLERANCE), 1e-8)
 
 
 @dataclass(frozen=True)
@@ -113,13 +118,17 @@ class Problem:
     moments: Moments
     shares: Floats
     fixed: Floats  # theta where the user fixed it, NaN elsewhere
+    sample: Ints | None = None  # in a bootstrap draw, the rows of the data that the moments run over
 
     @classmethod
-    def of(cls, structure: Structure, fixed: Mapping[str, float] | None = None) -> "Problem":
-        """The problem with one moment per instrument. Replace ``moments`` for others."""
+    def of(cls, structure: Structure, fixed: Mapping[str, float] | None = None, weighting: str = "pooled") -> "Problem":
+        """The problem with one moment per instrument, or per instrument and product. Replace ``moments`` for others."""
+        require_choice("The weighting", weighting, WEIGHTINGS)
         beta, theta = structure.arrange(fixed, "fixed")
         regression = Regression.of(structure.linear, structure.spec, beta)
-        return cls(structure, Moments.pooled(regression), structure.data.shares, theta)
+        products = structure.data.layout.products
+        moments = Moments.pooled(regression) if weighting == "pooled" else Moments.by_product(regression, products)
+        return cls(structure, moments, structure.data.shares, theta)
 
     @cached_property
     def free(self) -> Bools:
@@ -151,10 +160,10 @@ class Problem:
         """
         search = search or Search()
         require_count("steps", steps)
-        self._require_order(steps)
+        self.require_order(steps)
         rng = np.random.default_rng(search.seed)
         starts = [*starts, *(self._shaken(starts[0], rng) for _ in range(search.starts - 1))]
-        points = [self._first(start, delta) for start in starts]
+        points = [self._first(start, delta, search.inversion_tolerance) for start in starts]
         usable = [point for point in points if point is not None]
         if not usable:
             failed = ~self.structure.model.invert(starts[0], self.shares).converged
@@ -191,13 +200,15 @@ class Problem:
     def linear(self, delta: Floats) -> tuple[Floats, Floats]:
         """The free linear coefficients, and the demand shocks, at these mean utilities."""
         regression = self.moments.regression
-        explained = (delta - regression.offset)[:, None]
+        explained = (self._sampled(delta) - regression.offset)[:, None]
         coefficients = self.moments.concentrate(explained)[0][:, 0]
         return coefficients, regression.effects.absorb(explained)[:, 0] - regression.regressors @ coefficients
 
-    def evaluate(self, theta: Floats, delta: Floats | None = None) -> Point | None:
-        """None if the shares cannot be inverted in some market."""
-        found: MeanUtilities = self.structure.model.invert(theta, self.shares, delta, slopes=bool(self.free.any()))
+    def evaluate(self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE) -> Point | None:
+        """None if the shares cannot be inverted, to ``tolerance``, in some market."""
+        found = self.structure.model.invert(
+            theta, self.shares, delta, slopes=bool(self.free.any()), tolerance=tolerance
+        )
         if not found.converged.all():
             return None
         slopes = found.slopes if self.free.all() or not self.free.any() else found.slopes[:, self.free]
@@ -213,8 +224,8 @@ class Problem:
         theta[self.free] = self._coordinates.theta(point)
         return theta
 
-    def _first(self, start: Floats, delta: Floats | None) -> Point | None:
-        return self.evaluate(self._theta(self._coordinates.point(start[self.free])), delta)
+    def _first(self, start: Floats, delta: Floats | None, tolerance: float = TOLERANCE) -> Point | None:
+        return self.evaluate(self._theta(self._coordinates.point(start[self.free])), delta, tolerance)
 
     def _shaken(self, start: Floats, rng: np.random.Generator) -> Floats:
         shaken = start.copy()
@@ -222,21 +233,27 @@ class Problem:
         return shaken
 
     def _weighed(self, theta: Floats, delta: Floats, slopes: Floats) -> Point:
-        moments = self.moments.concentrate(np.column_stack([delta - self.moments.regression.offset, slopes]))[1]
+        values = self._sampled(np.column_stack([delta, slopes]))
+        values[:, 0] -= self.moments.regression.offset
+        moments = self.moments.concentrate(values)[1]
         return Point(theta, delta, slopes, moments[:, 0], moments[:, 1:])
+
+    def _sampled(self, values: Floats) -> Floats:
+        return values if self.sample is None else values.take(self.sample, axis=0)
 
     def _descend(self, first: Point, search: Search) -> Minimum[Point]:
         coordinates = self._coordinates
 
         def evaluate(point: Floats, best: Point) -> Point | None:
             step = point - coordinates.point(best.theta[self.free])
-            return self.evaluate(self._theta(point), best.delta + best.slopes @ step)
+            return self.evaluate(self._theta(point), best.delta + best.slopes @ step, search.inversion_tolerance)
 
         bounds = coordinates.point(coordinates.lower), coordinates.point(coordinates.upper)
         point = coordinates.point(first.theta[self.free])
         return minimise(evaluate, point, first, bounds, search.tolerance, search.max_evaluations)
 
-    def _require_order(self, steps: int) -> None:
+    def require_order(self, steps: int) -> None:
+        """Refuse a model with too few moments, or with a regressor that no instrument moves."""
         regression, count = self.moments.regression, self.moments.basis.count
         linear, nonlinear = int(regression.free.sum()), len(self.parameters)
         if count < linear + nonlinear:

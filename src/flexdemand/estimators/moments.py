@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from flexdemand.arrays import Floats, Ints, group_sums
+from flexdemand.arrays import Bools, Floats, Ints, group_sums
 from flexdemand.data.regression import Regression
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, counted
 from flexdemand.inference.covariance import covariance_of
+
+WEIGHTINGS = ("pooled", "product")
 
 
 class InstrumentBasis(Protocol):
@@ -49,6 +51,45 @@ class PooledBasis:
 
 
 @dataclass(frozen=True)
+class ProductBasis:
+    """One moment per instrument and product: the weighting matrix is ``Diag((Z_j'Z_j)⁻¹)``.
+
+    An instrument that is constant or redundant for one product gives that product no moment.
+    """
+
+    rows: Ints  # (products, most rows of one) positions in the table, padded with any row
+    real: Bools  # (products, most rows of one) false for the padding
+    columns: Floats  # (products, instruments, most rows of one) ``Q_j'``; zero for the padding
+    live: Bools  # (products, instruments) the moments that exist
+
+    @classmethod
+    def of(cls, instruments: Floats, products: Ints) -> "ProductBasis":
+        sizes = np.bincount(products)
+        slots = np.arange(sizes.max())
+        real = slots < sizes[:, None]
+        rows = np.argsort(products, kind="stable")[np.where(real, (np.cumsum(sizes) - sizes)[:, None] + slots, 0)]
+        stacked = (instruments / np.linalg.norm(instruments, axis=0))[rows] * real[..., None]
+        values, vectors = np.linalg.eigh(stacked.mT @ stacked)
+        live = values > 1e-12 * values.max(initial=0)
+        roots = vectors * (live / np.sqrt(np.where(live, values, 1.0)))[:, None]
+        return cls(rows, real, roots.mT @ stacked.mT, live)
+
+    @property
+    def count(self) -> int:
+        return int(self.live.sum())
+
+    def project(self, values: Floats) -> Floats:
+        return (self.columns @ values.take(self.rows, axis=0))[self.live]
+
+    def expand(self, coefficients: Floats) -> Floats:
+        padded = np.zeros((*self.live.shape, coefficients.shape[1]))
+        padded[self.live] = coefficients
+        expanded = np.empty((int(self.real.sum()), coefficients.shape[1]))
+        expanded[self.rows[self.real]] = (self.columns.mT @ padded)[self.real]
+        return expanded
+
+
+@dataclass(frozen=True)
 class Moments:
     """The weighted moments ``R Q'ξ``, whose squared length is the objective on PyBLP's scale.
 
@@ -62,6 +103,25 @@ class Moments:
     @classmethod
     def pooled(cls, regression: Regression) -> "Moments":
         return cls(regression, PooledBasis.of(regression.instruments))
+
+    @classmethod
+    def by_product(cls, regression: Regression, products: Ints) -> "Moments":
+        """Each product's own moments. ``products`` numbers each row's product from zero."""
+        table = regression.design.table
+        for name, levels in zip(regression.effects.names, regression.effects.levels, strict=True):
+            if (products[np.unique(levels, return_index=True)[1]][levels] != products).any():
+                raise table.error(
+                    f"weighting by product cannot absorb {name!r}, whose levels span several products. Put it in "
+                    "`linear`, or use weighting='pooled'."
+                )
+        sizes, needed = np.bincount(products), regression.instruments.shape[1] + len(regression.effects.levels)
+        if (few := (sizes > 0) & (sizes <= needed)).any():
+            raise table.error(
+                f"weighting by product needs each product in more than {counted(needed, 'market')}, or its instruments "
+                f"fit its prices exactly; {counted(int(few.sum()), 'product')} of {len(sizes):,} fall short. Use "
+                "weighting='pooled', or drop the rare products."
+            )
+        return cls(regression, ProductBasis.of(regression.instruments, products))
 
     def weigh(self, values: Floats) -> Floats:
         projected = self.basis.project(values)
@@ -107,6 +167,8 @@ class Moments:
         clustered, and equals the robust F when there is one instrument.
         """
         regression = self.regression
+        if isinstance(self.basis, ProductBasis):  # one statistic a regressor, not one for each product
+            return Moments.pooled(regression).first_stage()
         is_endogenous = regression.endogenous[regression.free]
         endogenous = regression.regressors[:, is_endogenous]
         included = np.linalg.qr(regression.instruments[:, : regression.included_instruments])[0]
