@@ -1,0 +1,163 @@
+"""``fit_bounds`` and its result."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Floats
+from flexdemand.data.columns import Column
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.errors import InputError, counted, listing, warn
+from flexdemand.estimators.bounds.curve import CLIP
+from flexdemand.estimators.bounds.problem import BoundsOptions, BoundsProblem
+from flexdemand.estimators.bounds.projections import Projections
+from flexdemand.estimators.bounds.search import Slice, explore
+from flexdemand.estimators.structure import Structure
+from flexdemand.models.integration import Integration
+
+
+def fit_bounds(
+    data: Markets,
+    spec: Specification,
+    *,
+    outside_share: tuple[Column, Column],
+    fixed: Mapping[str, float] | None = None,
+    box: Mapping[str, tuple[float, float]] | None = None,
+    integration: Integration | None = None,
+    options: BoundsOptions | None = None,
+) -> "Bounds":
+    """A confidence set for mixed logit demand when the outside share is only known to lie in an interval.
+
+    Only the products' shares of their own total are used. Parameters are accepted when, for every direction ``v(z)``,
+    the data do not reject ``E[sup_{s₀} v'(δ(s₀; θ) − Xβ − effects)] ≥ 0`` (Bugni, Horowitz and Zhang, 2026). The
+    linear parameters and absorbed effects are profiled out, and up to three nonlinear ones are searched.
+
+    Parameters
+    ----------
+    outside_share
+        ``(low, high)``, each a number or a column. ``(0, 1)`` assumes nothing.
+    fixed
+        Assumed values by label.
+    box
+        ``(low, high)`` by label, within which to search. By default a standard deviation of a characteristic may move
+        utility by up to 50 through a linear parameter and by up to 4 through a nonlinear one.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], instruments=["demand_instruments0"])
+    >>> bounds = fd.fit_bounds(data, spec, outside_share=(0.3, 0.85))
+    >>> bounds.estimates.columns.tolist()
+    ['lower', 'upper', 'lower_at_box', 'upper_at_box']
+    """
+    options = options or BoundsOptions()
+    problem = BoundsProblem.of(
+        Structure.mixed_logit(data, spec, integration, fixed), outside_share, fixed, box, options
+    )
+    lower, upper = problem.box[~problem.linear].T
+    bounds = Bounds(problem, options, *explore(problem.profile, lower, upper, *options.grid(len(lower))))
+    for note in bounds._cautions():
+        warn(note)
+    return bounds
+
+
+class Bounds(Projections):
+    """A set of parameters, and its projections. Print it for a summary.
+
+    Attributes
+    ----------
+    estimates
+        Each parameter's ``lower`` and ``upper`` bound (NaN if the set is empty), and whether the search box set them.
+        A nonlinear parameter's bounds are rounded outwards by the finest step of the grid.
+    empty
+        Whether every value tried was rejected.
+    converged
+        Whether the shares could be inverted at every value tried.
+    notes
+        The assumptions, and whatever else a reader of the bounds should know.
+    """
+
+    def __init__(self, problem: BoundsProblem, options: BoundsOptions, slices: Sequence[Slice], step: Floats) -> None:
+        super().__init__(problem, [found for found in slices if found.accepted])
+        self._options, self._slices, self._step = options, slices, step
+        self.empty = not self._accepted
+        self.converged = not any(np.isnan(found.excess) for found in slices)
+        ends = np.full((2, len(problem.labels)), np.nan)
+        at_box = np.zeros(ends.shape, bool)
+        if not self.empty:
+            ends[0] = np.min([np.append(found.lower, found.theta) for found in self._accepted], axis=0)
+            ends[1] = np.max([np.append(found.upper, found.theta) for found in self._accepted], axis=0)
+            at_box = np.abs(ends - problem.box.T) <= 1e-7 * np.ptp(problem.box, axis=1)
+            ends[:, ~problem.linear] += [-step, step]
+            ends = np.clip(ends, *problem.box.T)
+        columns = {"lower": ends[0], "upper": ends[1], "lower_at_box": at_box[0], "upper_at_box": at_box[1]}
+        self.estimates = pd.DataFrame(columns, index=list(problem.labels))
+        self.notes = self._cautions() + self._assumptions()
+
+    def contains(self, values: Mapping[str, float]) -> bool:
+        """Whether the test accepts these values, by label, of all the parameters in ``estimates``."""
+        problem = self._problem
+        beta, theta = problem.structure.arrange(values, "values")
+        point = np.append(beta[problem.regression.free], theta[np.isnan(problem.fixed)])
+        if np.isnan(point).any():
+            raise InputError(f"Give a value for {listing(np.array(problem.labels, object)[np.isnan(point)])} too.")
+        profile = problem.profile(point[~problem.linear])
+        return profile is not None and bool(problem.test.accepts(profile.moments, point[None, problem.linear])[0])
+
+    def _cautions(self) -> list[str]:
+        cautions, table = [], self.estimates
+        if self.empty:
+            cautions.append(
+                "The set is EMPTY: every value tried was rejected. The model, an instrument, a fixed value, the box or "
+                "the interval for the outside share is at odds with the data."
+            )
+        # A standard deviation that can be zero is a finding, not a limit of the search.
+        natural = table.index.str.startswith("sigma[") & (table["lower"] == 0)
+        if (touching := (table["lower_at_box"] & ~natural) | table["upper_at_box"]).any():
+            cautions.append(
+                f"The search box, not the data, sets a bound of {listing(table.index[touching], 20)}, and so of "
+                "whatever depends on it. Widen it with box={label: (low, high)}."
+            )
+        if failures := sum(np.isnan(found.excess) for found in self._slices):
+            cautions.append(
+                f"The shares could not be inverted at {failures} of {counted(len(self._slices), 'value')} of the "
+                "nonlinear parameters, which are left out. Narrow the box or the interval for the outside share."
+            )
+        return cautions
+
+    def _assumptions(self) -> list[str]:
+        problem, notes = self._problem, []
+        values = np.append(problem.regression.fixed, problem.fixed)
+        fixed = [
+            f"{label} = {value:g}"
+            for label, value in zip(problem.structure.labels, values, strict=True)
+            if not np.isnan(value)
+        ]
+        if fixed:
+            notes.append(f"Assumed, not estimated: {', '.join(fixed)}.")
+        if problem.regression.swallowed.any():
+            swallowed = problem.regression.names(problem.regression.swallowed)
+            notes.append(f"Profiled out with the absorbed effects: {listing(swallowed, 20)}.")
+        outside = problem.curve.outside
+        if min(outside.min(), 1 - outside.max()) < 1.01 * CLIP:
+            notes.append(f"Outside shares within {CLIP:g} of 0 or 1 are ruled out. Bounds on levels depend on that.")
+        return notes
+
+    def __repr__(self) -> str:
+        options, problem = self._options, self._problem
+        kind = f"{100 * options.level:g}% confidence set ({options.critical_value} critical values)"
+        if options.critical_value == "none":
+            kind = f"identified set (tolerance {options.tolerance:g})"
+        table = self.estimates[["lower", "upper"]].map(lambda value: f"{value:.5g}")
+        for end in table.columns:
+            table[end] += np.where(self.estimates[f"{end}_at_box"], " (box)", "")
+        outside = problem.curve.outside
+        lines = [
+            f"Bounds without the outside share: {kind}",
+            f"{counted(len(self.data.market_ids), 'market')}, {2 * problem.support.directions.shape[1]:,} inequalities; "
+            f"outside shares from {outside[0].mean():.3g} to {outside[-1].mean():.3g} on average",
+        ]
+        return "\n".join([*lines, *([] if self.empty else ["", table.to_string(), ""]), *self.notes])

@@ -1,0 +1,188 @@
+"""A data set, an interval for the outside share and a test: what a value of the nonlinear parameters leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.columns import Column
+from flexdemand.data.formulas import find_label
+from flexdemand.data.regression import Regression
+from flexdemand.errors import InputError, counted, listing, require_choice, require_count
+from flexdemand.estimators.bounds.curve import Curve, outside_interval
+from flexdemand.estimators.bounds.support import Support, instrument_directions
+from flexdemand.estimators.random_coefficients import spreads_of
+from flexdemand.estimators.structure import Structure
+from flexdemand.inference.inequalities import CRITICAL_VALUES, PRETEST_SIZE, Inequalities, InequalityTest
+from flexdemand.inference.profiling import Profile
+
+MOST_NONLINEAR = 3
+# The default box, as how far a standard deviation of a characteristic may move utility.
+LINEAR_REACH, NONLINEAR_REACH = 50.0, 4.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundsOptions:
+    """How ``fit_bounds`` tests and searches.
+
+    Parameters
+    ----------
+    level
+        The confidence set's coverage.
+    critical_value
+        ``"multiplier"`` or ``"empirical"`` bootstrap, ``"self_normalised"`` (no draws, wider), or ``"hybrid"`` (the
+        multiplier bootstrap on the inequalities that a self-normalised first step finds near binding). ``"none"``
+        gives the sample's identified set: where no mean moment is below ``−tolerance``, in units of utility.
+    draws, seed
+        Of the bootstrap.
+    resolution
+        Hypercubes have sides ``1/2``, ``1/4``, …, ``1/(2 resolution)``.
+    points, refinements
+        The grid's points for each nonlinear parameter, and how often its step is then halved at the bounds. The
+        defaults are (21, 4), (9, 3) and (6, 2) for one, two and three parameters.
+    outside_points
+        How many outside shares stand for each interval. By default 5 to 25, by its width in log odds.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> options = fd.BoundsOptions(level=0.9, critical_value="hybrid")
+    """
+
+    level: float = 0.95
+    critical_value: str = "multiplier"
+    tolerance: float = 0.0
+    draws: int = 500
+    seed: int = 0
+    resolution: int = 1
+    points: int | None = None
+    refinements: int | None = None
+    outside_points: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("The critical value", self.critical_value, CRITICAL_VALUES)
+        if not (isinstance(self.level, float) and 0.5 <= self.level < 1 - 2 * PRETEST_SIZE):
+            raise InputError(f"The level must be a number from 0.5 to 0.997, such as 0.95, not {self.level!r}.")
+        if not (isinstance(self.tolerance, int | float) and self.tolerance >= 0):
+            raise InputError(f"The tolerance must be a number that is not negative, not {self.tolerance!r}.")
+        least = {"draws": 20, "seed": 0, "resolution": 1, "points": 2, "refinements": 0, "outside_points": 2}
+        for name, count in least.items():
+            if getattr(self, name) is not None:
+                require_count(f"BoundsOptions: {name}", getattr(self, name), count)
+
+    def grid(self, dimensions: int) -> tuple[int, int]:
+        points, refinements = {1: (21, 4), 2: (9, 3)}.get(dimensions, (6, 2))
+        return self.points or points, refinements if self.refinements is None else self.refinements
+
+    def test(self, observations: int) -> InequalityTest:
+        rng = np.random.default_rng(self.seed)
+        test = InequalityTest.of(self.critical_value, self.level, observations, self.draws, rng)
+        return replace(test, tolerance=self.tolerance)
+
+
+@dataclass(frozen=True)
+class BoundsProblem:
+    """The unknowns are the free linear parameters and then the free nonlinear ones; ``box`` has a row for each."""
+
+    curve: Curve
+    regression: Regression
+    support: Support
+    test: InequalityTest
+    fixed: Floats  # theta where the user fixed it, NaN elsewhere
+    labels: tuple[str, ...]
+    box: Floats  # (unknowns, 2)
+
+    @classmethod
+    def of(
+        cls,
+        structure: Structure,
+        outside_share: tuple[Column, Column],
+        fixed: Mapping[str, float] | None,
+        box: Mapping[str, tuple[float, float]] | None,
+        options: BoundsOptions,
+    ) -> "BoundsProblem":
+        data = structure.data
+        curve = Curve.of(structure, *outside_interval(data, outside_share), options.outside_points)
+        beta, theta = structure.arrange(fixed, "fixed")
+        regression = Regression.of(structure.linear, structure.spec, beta)
+        free = [p for p, is_free in zip(structure.model.parameters, np.isnan(theta), strict=True) if is_free]
+        if len(free) > MOST_NONLINEAR:
+            raise InputError(
+                f"fit_bounds searches at most {MOST_NONLINEAR} nonlinear parameters, but this model has {len(free)}: "
+                f"{listing((p.label for p in free), 20)}. Drop some, or assume values with fixed={{label: value}}."
+            )
+        if (regression.endogenous & regression.free).any() and (
+            regression.instruments.shape[1] == regression.included_instruments
+        ):
+            raise data.table.error(
+                f"nothing bounds {listing(regression.names(regression.endogenous & regression.free))}, because there "
+                "are no excluded instruments. Add demand_instruments columns, or name some in `instruments`."
+            )
+        clusters = _market_clusters(structure, regression)
+        observations = len(data.market_ids) if clusters is None else int(clusters.max()) + 1
+        if observations < 10 and options.critical_value != "none":
+            raise InputError(f"A confidence set needs many independent markets, but there are {observations}.")
+
+        labels = (*regression.names(regression.free), *(parameter.label for parameter in free))
+        ranges = [(-reach, reach) for reach in _linear_reach(regression)]
+        for parameter in free:
+            reach = NONLINEAR_REACH * parameter.scale
+            is_deviation = parameter.label.startswith("sigma[") and parameter.start > 0
+            ranges.append((0.0 if is_deviation else max(parameter.lower, -reach), min(parameter.upper, reach)))
+        for label, limits in (box or {}).items():
+            if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
+                raise InputError(f"box[{label!r}] must be two finite numbers (low, high), not {limits!r}.")
+            ranges[find_label(label, labels, "box")] = limits
+        directions = instrument_directions(regression, data.layout, options.resolution)
+        if not directions.size:
+            raise data.table.error("no instrument varies within the absorbed effects, so there is nothing to test.")
+        support = Support(data.layout, directions, regression.regressors, clusters=clusters)
+        return cls(curve, regression, support, options.test(observations), theta, labels, np.reshape(ranges, (-1, 2)))
+
+    @property
+    def structure(self) -> Structure:
+        return self.curve.structure
+
+    @property
+    def linear(self) -> Bools:
+        """Which unknowns are linear."""
+        return np.arange(len(self.labels)) < self.regression.free.sum()
+
+    def theta(self, free: Floats) -> Floats:
+        theta = self.fixed.copy()
+        theta[np.isnan(theta)] = free
+        return theta
+
+    def inequalities(self, deltas: Floats) -> Inequalities:
+        net = deltas - self.regression.offset
+        # The directions ignore the effects, so taking out an estimate of them changes no mean. It removes their
+        # part of the variances, which is not noise.
+        middle = net.mean(axis=0)[:, None]
+        return self.support.inequalities(net - (middle - self.regression.effects.absorb(middle))[:, 0])
+
+    def profile(self, free: Floats, deltas: Floats | None = None) -> Profile | None:
+        """None if the shares cannot be inverted at these values of the free nonlinear parameters."""
+        deltas = self.curve.invert(self.theta(free)) if deltas is None else deltas
+        return None if deltas is None else Profile(self.inequalities(deltas), self.test, *self.box[self.linear].T)
+
+
+def _linear_reach(regression: Regression) -> Floats:
+    values = regression.design.values[:, regression.free]
+    spreads = spreads_of(values)
+    # An intercept must be able to offset every other term at its mean.
+    offsets = np.where(values.std(axis=0) == 0, (np.abs(values.mean(axis=0)) / spreads).sum(), 1.0)
+    return LINEAR_REACH * offsets / spreads
+
+
+def _market_clusters(structure: Structure, regression: Regression) -> Ints | None:
+    if regression.clusters is None:
+        return None
+    data = structure.data
+    clusters = regression.clusters[np.unique(data.layout.markets, return_index=True)[1]]
+    if (split := clusters[data.layout.markets] != regression.clusters).any():
+        raise data.table.error(
+            f"{structure.spec.clusters!r} splits {counted(len(np.unique(data.layout.markets[split])), 'market')}, but "
+            "fit_bounds treats a market as one observation. Cluster on groups of whole markets, or not at all."
+        )
+    return clusters
