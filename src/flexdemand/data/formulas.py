@@ -48,7 +48,7 @@ class Design:
     @classmethod
     def of(cls, formula: str, table: Table, all_levels: bool = False) -> "Design":
         """Evaluate a formula. With ``all_levels`` a categorical keeps the level that an intercept would replace."""
-        parsed = _parse(formula)
+        parsed = parse_formula(formula)
         for variable in sorted(parsed.required_variables):
             _check_variable(str(variable), table, formula)
         try:
@@ -112,7 +112,7 @@ class Design:
             return np.asarray(self.recipe.get_model_matrix(frame, context={}), float).reshape(*rows.shape, -1)
 
 
-def _parse(formula: str) -> SimpleFormula:
+def parse_formula(formula: str) -> SimpleFormula:
     try:
         operators = [token.token for token in tokenize(formula) if token.kind is token.Kind.OPERATOR]
         if any("/" in operator for operator in operators):
