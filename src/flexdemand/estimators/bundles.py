@@ -1,0 +1,66 @@
+"""Demand for bundles from product-level shares."""
+
+from collections.abc import Mapping
+
+from flexdemand.data.bundles import Bundles
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.estimators.bundle_fit import BundleFit
+from flexdemand.estimators.bundle_structure import Synergy, with_bundles
+from flexdemand.estimators.gmm import Problem, Search
+from flexdemand.estimators.structure import Structure
+from flexdemand.models.integration import Integration
+
+
+def fit_bundles(
+    data: Markets,
+    spec: Specification,
+    *,
+    category: str | None = None,
+    synergy: str | Synergy = "1",
+    bundles: Bundles | None = None,
+    steps: int = 2,
+    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    integration: Integration | None = None,
+    search: Search | None = None,
+) -> BundleFit:
+    """Estimate demand when consumers may buy several products, which may be complements (Wang, 2021).
+
+    Bundle ``b`` holds ``w_jb`` units of product ``j`` and gives utility ``Σ_j w_jb u_ij + Γ_ib + ε_ib``. Only the
+    product-level shares ``s_j = Σ_b w_jb s_b`` are observed, and they may sum to more than one. They determine the
+    mean utilities, and GMM goes on as in ``fit_mixed_logit``. Synergies need instruments of their own: what shifts the
+    other products' appeal, such as their costs.
+
+    Parameters
+    ----------
+    category
+        The column that sorts products into categories.
+    synergy
+        Formula for the synergy of two products, or a ``Synergy`` if it differs across consumers. A larger bundle's
+        synergy is the sum over its pairs of units. The formula's variables are ``<category>_<column>``,
+        ``same_<column>``, ``first_<column>``, ``second_<column>``, and ``<category>`` for "the pair has one".
+    bundles
+        The choice set. By default at most one product from each category or, without categories, any two products.
+    steps, start, fixed, integration, search
+        As in ``fit_mixed_logit``. ``fixed={"synergy[term]": -inf}`` rules out the bundles that have the term.
+
+    Examples
+    --------
+    Tea and cake with a synergy of 1.5, and a price coefficient of −2:
+
+    >>> import numpy as np, pandas as pd, flexdemand as fd
+    >>> prices = np.random.default_rng(0).uniform(0.5, 1.5, (50, 2))
+    >>> alone = np.exp(1 - 2 * prices)
+    >>> both = alone.prod(axis=1, keepdims=True) * np.exp(1.5)
+    >>> shares = (alone + both) / (1 + alone.sum(axis=1, keepdims=True) + both)
+    >>> table = pd.DataFrame({"market_ids": np.repeat(range(50), 2), "product_ids": ["tea", "cake"] * 50})
+    >>> table = table.assign(prices=prices.ravel(), shares=shares.ravel(), other=prices[:, ::-1].ravel())
+    >>> spec = fd.Specification(linear="1 + prices", endogenous=[], instruments=["other"])
+    >>> fit = fit_bundles(fd.Markets(table), spec, category="product_ids", steps=1)
+    >>> fit.estimates["estimate"].round(4).to_dict()
+    {'Intercept': 1.0, 'prices': -2.0, 'synergy[Intercept]': 1.5}
+    """
+    structure = with_bundles(Structure.mixed_logit(data, spec, integration, fixed), category, synergy, bundles, fixed)
+    problem = Problem.of(structure, fixed)
+    return BundleFit("Demand for bundles", problem.solve([problem.start(start)], steps, search))

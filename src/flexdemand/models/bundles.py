@@ -1,0 +1,155 @@
+"""The choice of one bundle from a list, and what all bundle choice sets share.
+
+A bundle's utility is the sum of its units' utilities, plus a synergy and a logit shock (Wang, 2021). Consumer ``i``
+buys ``s_i = E_i[w]`` units, where ``w`` is the chosen bundle's row of the incidence matrix, and ``H_i = Var_i[w]``.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
+from flexdemand.models.logit import TINY
+
+
+def logit_guess(shares: Floats, weights: Floats, size: int) -> Floats:
+    """``log(s_j / (K − Σ s))`` for bundles of up to ``K`` units: equation (13) of Wang (2021)."""
+    return np.log(shares / (size * weights.sum(axis=1) - shares.sum(axis=1))[:, None])
+
+
+def pair_sums(incidence: Floats, values: Floats) -> Floats:
+    """From symmetric (markets, products, products) to each option's sum over its pairs of units. −∞ is allowed."""
+    if (barred := np.isneginf(values)).any():
+        finite = pair_sums(incidence, np.where(barred, 0.0, values))
+        return np.where(pair_sums(incidence, barred.astype(float)) > 0, -np.inf, finite)
+    return (np.vecdot(incidence @ values, incidence) - diagonal(values) @ incidence.T) / 2
+
+
+class BundleChoices(ABC):
+    """Choices for which ``H_i = diag(s_i) + Q_i − s_i s_i'``, where ``Q_i[j, k] = E_i[w_j (w_k − 1{j = k})]``."""
+
+    individual_shares: Floats
+    weights: Floats
+
+    @abstractmethod
+    def joint(self, weights: Floats) -> Floats:
+        """``Σ_i weights_i Q_i`` as (markets, products, products): the pairs of units that are bought together."""
+
+    @abstractmethod
+    def synergy_sums(self, term: Floats) -> Floats:
+        """``E_i[x_b]`` as (markets, consumers), where ``x_b`` sums ``term`` over the bundle's pairs of units."""
+
+    @abstractmethod
+    def synergy_units(self, term: Floats, loadings: Floats | None) -> Floats:
+        """``Σ_i w_i loadings_i E_i[x_b w]`` as (markets, products)."""
+
+    def synergy_response(self, term: Floats, loadings: Floats | None = None) -> Floats:
+        """The change in shares when each pair's synergy rises by ``term[j, k]`` times the consumer's loading."""
+        weights = self.weights if loadings is None else self.weights * loadings
+        return self.synergy_units(term, loadings) - matvec(self.individual_shares, self.synergy_sums(term) * weights)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return matvec(self.individual_shares, self.weights)
+
+    def jacobian(self, marginal: Floats) -> Floats:
+        moved = marginal * self.weights[:, None]
+        if marginal.shape[1] == 1:
+            slopes = self.joint(moved[:, 0])
+        else:
+            slopes = np.stack([self.joint(moved[:, k])[..., k] for k in range(marginal.shape[1])], axis=2)
+        moved = moved * self.individual_shares
+        slopes -= self.individual_shares @ moved.mT
+        diagonal(slopes)[:] += moved @ np.ones(moved.shape[2])
+        return slopes
+
+    def taste_response(self, characteristics: Floats, loadings: Floats) -> Floats:
+        shares, weighted = self.individual_shares, loadings * self.weights[:, None]
+        response = characteristics * (shares @ weighted.mT) - shares @ ((characteristics.mT @ shares) * weighted).mT
+        for entry in range(loadings.shape[1]):
+            response[..., entry] += matvec(self.joint(weighted[:, entry]), characteristics[..., entry])
+        return response
+
+    def solve(self, changes: Floats, damping: Floats | None = None) -> Floats:
+        # The floor keeps the system regular where rounding has left some mix of products no elastic buyer.
+        floor = 1e-15 * self.shares + (TINY if damping is None else damping + TINY)
+        pivots = (self.shares + floor)[..., None]
+        system = self._hessian / pivots
+        diagonal(system)[:] += floor / pivots[..., 0]
+        return solve_each(system, changes / pivots)
+
+    def shortfall(self, target: Floats) -> tuple[Floats, Floats]:
+        shares = np.maximum(self.shares, TINY)
+        gap = np.log(target / shares)
+        return gap, shares * gap
+
+    def approach(self, target: Floats, tolerance: float) -> Floats | None:
+        """None: BLP's contraction need not contract among complements."""
+        return None
+
+    @cached_property
+    def _joint(self) -> Floats:
+        return self.joint(self.weights)
+
+    @cached_property
+    def _hessian(self) -> Floats:
+        scaled = self.individual_shares * np.sqrt(self.weights)[:, None]
+        hessian = self._joint - scaled @ scaled.mT
+        diagonal(hessian)[:] += self.shares
+        return hessian
+
+
+@dataclass(frozen=True)
+class ListedBundles:
+    """Any options, as the rows of an incidence matrix. The cost grows with options × products × consumers."""
+
+    incidence: Floats  # (options, products) units
+    synergies: Floats  # (markets, options, consumers or 1); −∞ where an option is ruled out
+
+    def choose(self, utilities: Floats, weights: Floats) -> "ListedChoices":
+        values = self.incidence @ utilities
+        values += self.synergies
+        shift = np.maximum(values.max(axis=1), 0)
+        values -= shift[:, None]
+        odds = np.exp(values, out=values)
+        totals = np.exp(-shift) + np.ones(odds.shape[1]) @ odds
+        odds *= (1 / totals)[:, None]
+        return ListedChoices(self.incidence, odds, self.incidence.T @ odds, shift + np.log(totals), weights)
+
+    def first_guess(self, shares: Floats, weights: Floats) -> Floats:
+        return logit_guess(shares, weights, self.incidence.sum(axis=1).max())
+
+    def take(self, markets: Ints) -> "ListedBundles":
+        return ListedBundles(self.incidence, self.synergies[markets])
+
+    def listed(self) -> "ListedBundles":
+        return self
+
+
+@dataclass(frozen=True)
+class ListedChoices(BundleChoices):
+    incidence: Floats
+    probabilities: Floats  # (markets, options, consumers)
+    individual_shares: Floats
+    log_sums: Floats
+    weights: Floats
+
+    def joint(self, weights: Floats) -> Floats:
+        options = matvec(self.probabilities, weights)
+        joint = (self.incidence.T * options[:, None]) @ self.incidence
+        diagonal(joint)[:] -= options @ self.incidence
+        return joint
+
+    def synergy_sums(self, term: Floats) -> Floats:
+        return matvec(self.probabilities.mT, pair_sums(self.incidence, term))
+
+    def synergy_units(self, term: Floats, loadings: Floats | None) -> Floats:
+        options = matvec(self.probabilities, self.weights if loadings is None else self.weights * loadings)
+        return (options * pair_sums(self.incidence, term)) @ self.incidence
+
+
+def too_many(options: float, products: int, consumers: int) -> bool:
+    """Whether one market's list of options would need arrays of more than 160 MB."""
+    return options * max(products, consumers) > 20_000_000

@@ -1,0 +1,122 @@
+"""The choice of at most two units, by matrix products that never list the bundles.
+
+With ``e_i = exp(u_i)`` and ``G = exp(Γ)``, doubled on its diagonal, the logit's denominator is
+``D_i = 1 + Σ_j e_ij + e_i'G e_i / 2``. Then ``s_i = e_i ∘ (1 + G e_i) / D_i`` and ``Q_i = G ∘ e_i e_i' / D_i``.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints, diagonal, matvec
+from flexdemand.errors import InputError
+from flexdemand.models.bundles import BundleChoices, ListedBundles, ListedChoices, logit_guess, too_many
+
+# Two utilities and a synergy below these cannot overflow when they are added and exponentiated.
+MOST_UTILITY, MOST_SYNERGY = 250.0, 90.0
+
+
+@dataclass(frozen=True)
+class PairBundles:
+    """Single products and pairs. Synergies may differ across consumers by an amount for each of a few classes of pair.
+
+    Then ``G_i = Σ_c exp(deviations[c, i]) G_c``, where ``G_c`` keeps the pairs of class ``c``.
+    """
+
+    synergies: Floats  # (markets, products, products) symmetric; the diagonal is two units, and −∞ is no option
+    classes: Ints | None = None  # (markets, products, products)
+    deviations: Floats | None = None  # (markets, classes, consumers)
+
+    def choose(self, utilities: Floats, weights: Floats) -> "PairChoices | ListedChoices":
+        if (utilities.max() > MOST_UTILITY or self._extreme) and self._can_list(utilities.shape[2]):
+            # No one shift of a consumer's utilities suits both singles and pairs, but a shift of the options does.
+            return self.listed().choose(utilities, weights)
+        odds = np.exp(utilities, out=utilities)
+        ones = np.ones(odds.shape[1])
+        units = _partners(self._layers, odds)
+        units *= odds
+        totals = 1 + ones @ odds + (ones @ units) / 2
+        units += odds
+        units *= (1 / totals)[:, None]
+        return PairChoices(self._layers, odds, totals, units, weights)
+
+    def first_guess(self, shares: Floats, weights: Floats) -> Floats:
+        return logit_guess(shares, weights, 2)
+
+    def take(self, markets: Ints) -> "PairBundles":
+        if self.classes is None or self.deviations is None:
+            return PairBundles(self.synergies[markets])
+        return PairBundles(self.synergies[markets], self.classes[markets], self.deviations[markets])
+
+    def listed(self) -> ListedBundles:
+        """The same options, one by one."""
+        first, second = self._pairs
+        if not self._can_list(1 if self.deviations is None else self.deviations.shape[2]):
+            raise InputError(f"A market has {len(first):,} pairs, which are too many to list.")
+        single = np.eye(self.synergies.shape[1])
+        synergies = self.synergies[:, first, second, None]
+        if self.classes is not None and self.deviations is not None:
+            synergies = synergies + np.take_along_axis(self.deviations, self.classes[:, first, second, None], axis=1)
+        synergies = np.pad(synergies, ((0, 0), (len(single), 0), (0, 0)))
+        return ListedBundles(np.vstack([single, single[first] + single[second]]), synergies)
+
+    def _can_list(self, consumers: int) -> bool:
+        return not too_many(len(self._pairs[0]), self.synergies.shape[1], consumers)
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, ...]:
+        return np.nonzero(np.triu((self.synergies > -np.inf).any(axis=0)))
+
+    @cached_property
+    def _extreme(self) -> bool:
+        return bool(self.synergies.max() + (0 if self.deviations is None else self.deviations.max()) > MOST_SYNERGY)
+
+    @cached_property
+    def _layers(self) -> "Layers":
+        odds = np.exp(self.synergies)
+        diagonal(odds)[:] *= 2
+        if self.deviations is None:
+            return [(odds, None)]
+        factors = np.exp(self.deviations)
+        return [(odds * (self.classes == layer), factors[:, layer]) for layer in range(factors.shape[1])]
+
+
+# For each class, ``G_c`` and the consumers' factors on it, if they have any.
+Layers = list[tuple[Floats, Floats | None]]
+
+
+def _partners(layers: Layers, odds: Floats) -> Floats:
+    """``G_i e_i`` as (markets, products, consumers)."""
+    parts = (matrix @ odds if factors is None else (matrix @ odds) * factors[:, None] for matrix, factors in layers)
+    first = next(parts)
+    return sum(parts, first)
+
+
+@dataclass(frozen=True)
+class PairChoices(BundleChoices):
+    layers: Layers
+    odds: Floats  # (markets, products, consumers)
+    totals: Floats  # (markets, consumers)
+    individual_shares: Floats
+    weights: Floats
+
+    @property
+    def log_sums(self) -> Floats:
+        return np.log(self.totals)
+
+    def joint(self, weights: Floats) -> Floats:
+        def part(matrix: Floats, factors: Floats | None) -> Floats:
+            scale = weights / self.totals if factors is None else weights * factors / self.totals
+            return matrix * ((self.odds * scale[:, None]) @ self.odds.mT)
+
+        return sum((part(*layer) for layer in self.layers[1:]), part(*self.layers[0]))
+
+    def synergy_sums(self, term: Floats) -> Floats:
+        partners = _partners([(matrix * term, factors) for matrix, factors in self.layers], self.odds)
+        partners *= self.odds
+        return np.ones(term.shape[1]) @ partners / (2 * self.totals)
+
+    def synergy_units(self, term: Floats, loadings: Floats | None) -> Floats:
+        joint = self._joint if loadings is None else self.joint(self.weights * loadings)
+        return matvec(joint * term, np.ones(term.shape[:2]))
