@@ -59,7 +59,4 @@ def shelves(categories="aabbb", markets=6, seed=0, availability=0.8):
 def model_at(data, spec, values, integration=None, **options):
     """The library's model at known parameters."""
     structure = with_bundles(Structure.mixed_logit(data, spec, integration), fixed=values, **options)
-    beta, theta = structure.arrange(values, "values")
-    found = structure.model.invert(theta, data.shares)
-    assert found.converged.all()
-    return BundleModel(structure, beta, theta, found.delta)
+    return BundleModel.of(structure, values)

@@ -8,7 +8,7 @@ import pandas as pd
 from flexdemand.arrays import Floats, Ints
 from flexdemand.data.bundles import Menu
 from flexdemand.data.columns import Table
-from flexdemand.data.formulas import Design, _parse
+from flexdemand.data.formulas import Design, parse_formula
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, suggestion
 
@@ -33,7 +33,9 @@ class PairTerms:
     def of(cls, formula: str, data: Markets, menu: Menu) -> "PairTerms":
         if not isinstance(formula, str):
             raise InputError(f"The synergy must be a formula such as '1', or a flexdemand.Synergy, not {formula!r}.")
-        sources = {str(name): _source(str(name), data, menu) for name in sorted(_parse(formula).required_variables)}
+        sources = {
+            str(name): _source(str(name), data, menu) for name in sorted(parse_formula(formula).required_variables)
+        }
         columns = sorted({column for _, column in sources.values() if column is not None})
         codes = [pd.factorize(data.products[column], sort=True)[0] for column in columns]
         _, examples, kinds = np.unique(

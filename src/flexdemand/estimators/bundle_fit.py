@@ -19,6 +19,7 @@ from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.gmm import Solution
 from flexdemand.estimators.gmm_fit import GmmFit
 from flexdemand.estimators.scenario import firms_of
+from flexdemand.estimators.structure import Structure
 from flexdemand.models.bundles import ListedBundles, too_many
 from flexdemand.models.pairs import PairBundles
 from flexdemand.models.synergies import Synergies
@@ -40,6 +41,16 @@ class BundlePricing(Counterfactual):
 
 class BundleModel(ChoiceFit):
     """Demand for bundles at given parameters."""
+
+    @staticmethod
+    def of(structure: Structure, values: Mapping[str, float]) -> "BundleModel":
+        """The model at known parameters, which estimates nothing. Those that ``values`` leaves out are zero."""
+        beta, theta = (np.where(np.isnan(part), 0.0, part) for part in structure.arrange(values, "values"))
+        found = structure.model.invert(theta, structure.data.shares)
+        if not found.converged.all():
+            markets = structure.data.name_markets(~found.converged)
+            raise InputError(f"At these values the shares cannot be inverted in {markets}.")
+        return BundleModel(structure, beta, theta, found.delta)
 
     def at(self, values: Mapping[str, float]) -> "BundleModel":
         """The model with some parameters replaced, and the demand shocks that give the observed shares there."""

@@ -150,13 +150,14 @@ def _require_feasible(structure: Structure, family: Synergies, fixed: Floats) ->
         if np.median(totals) > 3 * most and totals.max() < 100.5 * most and "market_size" not in data.table:
             cure = "If they are percentages, divide them by 100."
         raise data.table.error(
-            f"the shares{name(full.any(axis=0))} sum to as much as {totals[full].max():.4g} in "
-            f"{data.name_markets(full.any(axis=1))}, but a consumer buys at most {most} and some buy none. {cure}"
+            f"the shares{name(np.any(full, axis=0))} sum to as much as {totals[full].max():.4g} in "
+            f"{data.name_markets(np.any(full, axis=1))}, but a consumer buys at most {most} and some buy none. {cure}"
         )
 
     # The hull depends on neither tastes nor finite synergies, so one consumer settles the other cases.
     doubtful = totals.sum(axis=1) >= mass * (1 - 1e-9)
     theta = np.where(np.isinf(fixed), fixed, 0.0)
+    family.by_kind(theta[: len(family.means)])  # refuses an infinity of the wrong sign
     alike = replace(family, deviations=replace(family.deviations, parameters=(), entries=np.zeros((0, 3), np.intp)))
     failed, culprits = np.zeros(len(mass), bool), np.zeros(totals.shape[1], bool)
     for block in structure.model.layout.blocks(keep=doubtful[data.layout.markets]) if doubtful.any() else []:

@@ -13,6 +13,9 @@ import numpy as np
 from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.models.logit import TINY
 
+# A Broyden step costs about a quarter of a Newton step, so it pays while it cuts the gap to this share or less.
+WORTHWHILE_CONTRACTION = 0.6
+
 
 def logit_guess(shares: Floats, weights: Floats, size: int) -> Floats:
     """``log(s_j / (K − Σ s))`` for bundles of up to ``K`` units: equation (13) of Wang (2021)."""
@@ -38,12 +41,20 @@ class BundleChoices(ABC):
         """``Σ_i weights_i Q_i`` as (markets, products, products): the pairs of units that are bought together."""
 
     @abstractmethod
+    def shares_after(self, change: Floats) -> Floats:
+        """Shares after a change in mean utilities, by rescaling the odds at hand, which needs no large ``exp``."""
+
+    @abstractmethod
     def synergy_sums(self, term: Floats) -> Floats:
         """``E_i[x_b]`` as (markets, consumers), where ``x_b`` sums ``term`` over the bundle's pairs of units."""
 
     @abstractmethod
     def synergy_units(self, term: Floats, loadings: Floats | None) -> Floats:
         """``Σ_i w_i loadings_i E_i[x_b w]`` as (markets, products)."""
+
+    def joint_times(self, weights: Floats, values: Floats) -> Floats:
+        """``joint(weights)`` times (markets, products)."""
+        return matvec(self.joint(weights), values)
 
     def synergy_response(self, term: Floats, loadings: Floats | None = None) -> Floats:
         """The change in shares when each pair's synergy rises by ``term[j, k]`` times the consumer's loading."""
@@ -69,7 +80,7 @@ class BundleChoices(ABC):
         shares, weighted = self.individual_shares, loadings * self.weights[:, None]
         response = characteristics * (shares @ weighted.mT) - shares @ ((characteristics.mT @ shares) * weighted).mT
         for entry in range(loadings.shape[1]):
-            response[..., entry] += matvec(self.joint(weighted[:, entry]), characteristics[..., entry])
+            response[..., entry] += self.joint_times(weighted[:, entry], characteristics[..., entry])
         return response
 
     def solve(self, changes: Floats, damping: Floats | None = None) -> Floats:
@@ -86,8 +97,26 @@ class BundleChoices(ABC):
         return gap, shares * gap
 
     def approach(self, target: Floats, tolerance: float) -> Floats | None:
-        """None: BLP's contraction need not contract among complements."""
-        return None
+        """Broyden's method on log shares from the exact Jacobian, for as long as it closes in fast.
+
+        BLP's contraction, which single products use here, need not contract among complements.
+        """
+        step, gap = np.zeros_like(target), self.shortfall(target)[0]
+        error = np.abs(gap).max(axis=1)
+        if not (going := error > tolerance / 2).any():
+            return None
+        inverse = self.solve(self.shares[..., None] * np.eye(target.shape[1]))
+        while going.any():
+            move = np.where(going[:, None], matvec(inverse, gap), 0.0)
+            new_gap = np.log(target / self.shares_after(step + move))
+            going &= np.abs(new_gap).max(axis=1) < WORTHWHILE_CONTRACTION * error
+            step[going] += move[going]
+            error = np.abs(new_gap).max(axis=1)
+            going &= error > tolerance / 2
+            expected, row = matvec(inverse, gap - new_gap), matvec(inverse.mT, move)
+            inverse += ((move - expected) / np.vecdot(move, expected)[:, None])[..., None] * row[:, None]
+            gap = new_gap
+        return step
 
     @cached_property
     def _joint(self) -> Floats:
@@ -141,6 +170,11 @@ class ListedChoices(BundleChoices):
         joint = (self.incidence.T * options[:, None]) @ self.incidence
         diagonal(joint)[:] -= options @ self.incidence
         return joint
+
+    def shares_after(self, change: Floats) -> Floats:
+        factors = np.exp(change @ self.incidence.T)
+        totals = np.exp(-self.log_sums) + matvec(self.probabilities.mT, factors)
+        return (factors * matvec(self.probabilities, self.weights / totals)) @ self.incidence
 
     def synergy_sums(self, term: Floats) -> Floats:
         return matvec(self.probabilities.mT, pair_sums(self.incidence, term))

@@ -50,8 +50,8 @@ def invert(
 
 
 def _close(gap: Floats, delta: Floats, tolerance: float) -> Bools:
-    # Large utilities carry rounding errors of their own.
-    return np.abs(gap).max(axis=1) <= tolerance + 1e-14 * np.abs(delta).max(axis=1)
+    # Large utilities carry rounding errors of their own. The cap keeps runaway ones from passing as a solution.
+    return np.abs(gap).max(axis=1) <= tolerance + 1e-14 * np.minimum(np.abs(delta).max(axis=1), 1e4)
 
 
 def _newton(

@@ -112,6 +112,24 @@ class PairChoices(BundleChoices):
 
         return sum((part(*layer) for layer in self.layers[1:]), part(*self.layers[0]))
 
+    def joint_times(self, weights: Floats, values: Floats) -> Floats:
+        """Forms only the columns that meet a nonzero value, which are few for a brand's dummy."""
+        columns = np.argsort(values == 0, axis=1, kind="stable")[:, : np.count_nonzero(values, axis=1).max()]
+        chosen = np.arange(len(values))[:, None], columns
+        result = np.zeros_like(values)
+        for matrix, factors in self.layers:
+            scaled = self.odds[chosen]
+            scaled *= (weights / self.totals if factors is None else weights * factors / self.totals)[:, None]
+            result += (values[chosen][:, None] @ (matrix[chosen] * (scaled @ self.odds.mT)))[:, 0]
+        return result
+
+    def shares_after(self, change: Floats) -> Floats:
+        scale = np.exp(change)
+        paired = _partners([(matrix * scale[:, None], factors) for matrix, factors in self.layers], self.odds)
+        paired *= self.odds
+        weights = self.weights / (1 + matvec(self.odds.mT, scale) + matvec(paired.mT, scale) / 2)
+        return scale * (matvec(self.odds, weights) + matvec(paired, weights))
+
     def synergy_sums(self, term: Floats) -> Floats:
         partners = _partners([(matrix * term, factors) for matrix, factors in self.layers], self.odds)
         partners *= self.odds

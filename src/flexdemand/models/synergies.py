@@ -45,7 +45,7 @@ class Synergies:
 
     def at(self, theta: Floats, block: Block) -> PairBundles | ListedBundles:
         index = self._index(block)
-        synergies = self._by_kind(theta[: len(self.means)])[index]
+        synergies = self.by_kind(theta[: len(self.means)])[index]
         deviations = None
         if self.deviations.parameters:
             deviations = self.deviations.at(theta[len(self.means) :], block.markets)[0][:, self._varying]
@@ -72,7 +72,8 @@ class Synergies:
             derivatives[..., means + parameter] += choices.synergy_response(self.terms.values[:, term][index], loadings)
         return derivatives
 
-    def _by_kind(self, means: Floats) -> Floats:
+    def by_kind(self, means: Floats) -> Floats:
+        """The mean synergy of each kind of pair."""
         infinite = np.isinf(means)
         signs = np.sign(self.terms.values[:, infinite]) * np.sign(means[infinite])
         if (signs > 0).any():
