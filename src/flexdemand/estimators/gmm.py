@@ -13,6 +13,7 @@ from flexdemand.estimators.least_squares import Minimum, minimise
 from flexdemand.estimators.moments import WEIGHTINGS, Moments, require_enough_clusters
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.inversion import TOLERANCE
+from flexdemand.models.model import MeanUtilities
 from flexdemand.models.parameters import Parameter
 
 # A squared parameter stops this far above zero, in units of its scale, where its slope can still be computed.
@@ -206,14 +207,15 @@ class Problem:
 
     def evaluate(self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE) -> Point | None:
         """None if the shares cannot be inverted, to ``tolerance``, in some market."""
-        found = self.structure.model.invert(
-            theta, self.shares, delta, slopes=bool(self.free.any()), tolerance=tolerance
-        )
+        found = self._invert(theta, delta, tolerance)
         if not found.converged.all():
             return None
         slopes = found.slopes if self.free.all() or not self.free.any() else found.slopes[:, self.free]
         slopes = slopes * self._coordinates.slope(theta[self.free])
         return self._weighed(theta, found.delta, slopes) if np.isfinite(slopes).all() else None
+
+    def _invert(self, theta: Floats, delta: Floats | None, tolerance: float) -> MeanUtilities:
+        return self.structure.model.invert(theta, self.shares, delta, slopes=bool(self.free.any()), tolerance=tolerance)
 
     @cached_property
     def _coordinates(self) -> _Coordinates:

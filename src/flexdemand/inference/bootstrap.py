@@ -51,13 +51,13 @@ def run_bootstrap(
 ) -> Bootstrap:
     """Call ``draw`` with ``count`` independent generators. A draw fails by raising, or by giving NaN for a number."""
     require_count("draws", count, 2)
-    centre = _labelled(estimate)
+    centre = labelled(estimate)
     rows, failures = {}, {}
     for number, stream in enumerate(progress(rng.spawn(count), "Bootstrap")):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FlexdemandWarning)  # the fit has already given them
-                values = _labelled(draw(stream)).reindex(centre.index)
+                values = labelled(draw(stream)).reindex(centre.index)
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             failures[number] = str(error)
             continue
@@ -71,7 +71,7 @@ def run_bootstrap(
     return Bootstrap(centre, draws, failures)
 
 
-def _labelled(values: Any) -> pd.Series:
+def labelled(values: Any) -> pd.Series:
     if np.ndim(values) > 1:
         raise InputError("A bootstrapped function must return a number, a Series or a mapping of numbers.")
     return pd.Series({"statistic": values} if np.isscalar(values) else values, dtype=float)

@@ -1,0 +1,190 @@
+"""GMM that inverts the shares in a few markets only, and interpolates the mean utilities of the rest.
+
+As ``θ`` moves, the inverse ``δ(θ)`` of a whole data set stays close to a space of few dimensions, which a few exact
+inversions and their slopes span. Where in that space it lies can be read off any handful of markets, the *probes*, by
+least squares (the gappy decomposition of Everson and Sirovich, 1995). What the space fails to fit in the probes
+measures the error; where that is too large, another exact inversion extends the space.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.layout import Block, Layout
+from flexdemand.errors import require_count
+from flexdemand.estimators.gmm import Point, Problem, Search, Solution
+from flexdemand.estimators.moments import Moments
+from flexdemand.models.model import DemandModel, MeanUtilities
+
+# A direction joins the space if at least this share of its length is new.
+NOVELTY = 1e-5
+MOST_EXTENSIONS = 8
+ACCURACY = 0.03
+# The share of a slope's length that the space may miss. With wrong slopes, a search stops in the wrong place.
+SLOPE_ACCURACY = 3e-3
+
+
+@dataclass(frozen=True)
+class _ProbeLayout(Layout):
+    whole: Layout
+    probed: Bools
+
+    def blocks(self, consumers: int = 1, keep: Bools | None = None) -> list[Block]:
+        return self.whole.blocks(consumers, self.probed if keep is None else self.probed & keep)
+
+
+class Emulator:
+    """``δ ≈ origin + basis @ coordinates`` for one data set's shares, under any tastes. It grows as it learns.
+
+    ``tolerance`` bounds the length, over all rows, of the error in ``δ``. Divided by the standard deviation of the
+    demand shocks, that length is about the most by which the error moves an estimate, in standard errors.
+    """
+
+    def __init__(self, layout: Layout, shares: Floats, probes: int, tolerance: float) -> None:
+        # From the smallest outside share to the largest: that is what markets' responses to tastes differ by most.
+        order = np.argsort(np.bincount(layout.markets, shares), kind="stable")
+        self.markets = np.unique(order[np.linspace(0, len(order) - 1, probes).round().astype(np.intp)])
+        self.layout = _ProbeLayout(layout.markets, layout.products, layout, np.isin(layout.markets, self.markets))
+        self.rows = np.flatnonzero(self.layout.probed)
+        self.shares, self.tolerance = shares, tolerance
+        self.origin: Floats = np.zeros(len(shares))
+        self.basis: Floats = np.zeros((len(shares), 0))
+        self.reader: Floats = np.zeros((0, len(self.rows)))  # from changes in the probes to coordinates
+        self.inversions = 0
+        self._labels: set[str] = set()
+        self._probed_basis: Floats = self.basis[self.rows]
+        self._weighed: tuple[Moments, Floats] | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, probes: int) -> "Emulator":
+        """An emulator whose error moves estimates by about ``ACCURACY`` standard errors at most."""
+        require_count("probes", probes, 2)
+        noise = problem.linear(np.log(problem.shares))[1].std()
+        return cls(problem.structure.model.layout, problem.shares, probes, float(ACCURACY * noise))
+
+    def knows(self, model: DemandModel) -> bool:
+        """Whether it has learned the slopes in all of a model's parameters. A sieve's scale is a sigma."""
+        return bool(self.inversions) and _labels(model) <= self._labels
+
+    def learn(self, model: DemandModel, theta: Floats, guess: Floats | None = None) -> bool:
+        """Invert every market at ``theta``, and extend the space by the answer and its slopes. False if that fails."""
+        if guess is None and self.inversions:
+            guess = self.expand(self.probe(model, theta, self.origin[self.rows], False, 1e-9).delta)
+        found = model.invert(theta, self.shares, guess, slopes=True, tolerance=1e-9)
+        if not (found.converged.all() and np.isfinite(found.slopes).all()):
+            return False
+        if not self.inversions:
+            self.origin = found.delta
+        self.inversions += 1
+        self._labels |= _labels(model)
+        columns = np.column_stack([found.delta - self.origin, found.slopes])
+        lengths = np.maximum(np.sqrt(np.einsum("nk,nk->k", columns, columns)), 1e-300)
+        # The change in δ itself must be kept to the tolerance, however far from the origin it is.
+        lengths[0] = min(lengths[0], 0.1 * self.tolerance / NOVELTY) if self.inversions > 1 else 1.0
+        columns -= self.basis @ (self.basis.T @ columns)
+        values, vectors = np.linalg.eigh(columns.T @ columns / lengths / lengths[:, None])
+        new = values > NOVELTY**2
+        self.basis = np.hstack([self.basis, columns @ (vectors[:, new] / np.sqrt(values[new]) / lengths[:, None])])
+        self._probed_basis = self.basis[self.rows]
+        self.reader = np.asarray(np.linalg.pinv(self._probed_basis, rtol=1e-4), float)
+        return True
+
+    def probe(
+        self, model: DemandModel, theta: Floats, start: Floats | None, slopes: bool, tolerance: float
+    ) -> MeanUtilities:
+        """The exact inverse in the probes alone. ``model`` may already have this emulator's layout."""
+        guess = None
+        if start is not None:
+            guess = np.empty(len(self.shares))
+            guess[self.rows] = start
+        if model.layout is not self.layout:
+            model = replace(model, layout=self.layout)
+        found = model.invert(theta, self.shares, guess, slopes=slopes, tolerance=tolerance)
+        return MeanUtilities(found.delta[self.rows], found.slopes[self.rows], found.converged[self.markets])
+
+    def coordinates(self, probed: Floats) -> Floats:
+        """From the probes' mean utilities (…, probed rows) to (…, directions)."""
+        return (probed - self.origin[self.rows]) @ self.reader.T
+
+    def expand(self, probed: Floats) -> Floats:
+        return self.origin + self.basis @ self.coordinates(probed)
+
+    def error(self, probed: Floats) -> Floats:
+        """The length of the error over all rows, if it is elsewhere as it is in the probes."""
+        missed = probed - self.origin[self.rows] - self.coordinates(probed) @ self._probed_basis.T
+        return np.sqrt((missed**2).mean(axis=-1) * len(self.shares))
+
+    def spans(self, slopes: Floats) -> bool:
+        """Whether the space holds these slopes, given as (probed rows, parameters)."""
+        missed = slopes - self._probed_basis @ (self.reader @ slopes)
+        return bool((np.linalg.norm(missed, axis=0) <= SLOPE_ACCURACY * np.linalg.norm(slopes, axis=0)).all())
+
+    def weigh(self, moments: Moments, sample: Ints | None) -> Floats:
+        """The concentrated moments of the origin and then of each direction. The latest are kept."""
+        if self._weighed is None or self._weighed[0] is not moments:
+            origin: Floats = (self.origin if sample is None else self.origin[sample]) - moments.regression.offset
+            self._weighed = moments, moments.concentrate(origin[:, None])[1]
+        known = self._weighed[1]
+        if (rest := self.basis[:, known.shape[1] - 1 :]).size:
+            rest = moments.concentrate(rest if sample is None else rest[sample])[1]
+            self._weighed = moments, np.hstack([known, rest])
+        return self._weighed[1]
+
+
+def _labels(model: DemandModel) -> set[str]:
+    return {parameter.label.replace("scale[", "sigma[") for parameter in model.parameters}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmulatedProblem(Problem):
+    """A problem that searches on an emulator, and extends it until its error at the answer is within tolerance."""
+
+    emulator: Emulator
+
+    @classmethod
+    def around(cls, problem: Problem, emulator: Emulator) -> "EmulatedProblem":
+        return cls(problem.structure, problem.moments, problem.shares, problem.fixed, problem.sample, emulator=emulator)
+
+    def solve(
+        self, starts: Sequence[Floats], steps: int = 1, search: Search | None = None, delta: Floats | None = None
+    ) -> Solution:
+        emulator, model, search = self.emulator, self.structure.model, search or Search()
+        inner = _Probed(self.structure, self.moments, self.shares, self.fixed, self.sample, emulator=emulator)
+        # A model with other parameters moves δ in ways that the emulator may not have seen.
+        if emulator.knows(model) or emulator.learn(model, starts[0], delta):
+            for _ in range(MOST_EXTENSIONS):
+                found = inner.solve(starts, steps, search, None if delta is None else delta[emulator.rows])
+                delta = emulator.expand(found.delta)
+                if emulator.error(found.delta) <= emulator.tolerance and emulator.spans(found.slopes):
+                    slopes = emulator.basis @ (emulator.reader @ found.slopes)
+                    problem = replace(self, moments=found.problem.moments)
+                    return replace(found, problem=problem, delta=delta, slopes=slopes)
+                if not emulator.learn(model, found.theta, delta):
+                    break
+                starts, search = [found.theta], replace(search, starts=1)
+        return super().solve(starts, steps, search)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Probed(Problem):
+    """The problem whose ``delta`` and ``slopes`` are those of the probes."""
+
+    emulator: Emulator
+
+    def linear(self, delta: Floats) -> tuple[Floats, Floats]:
+        return super().linear(self.emulator.expand(delta))
+
+    def _invert(self, theta: Floats, delta: Floats | None, tolerance: float) -> MeanUtilities:
+        return self.emulator.probe(self._model, theta, delta, bool(self.free.any()), tolerance)
+
+    def _weighed(self, theta: Floats, delta: Floats, slopes: Floats) -> Point:
+        emulator, known = self.emulator, self.emulator.weigh(self.moments, self.sample)
+        residuals = known[:, 0] + known[:, 1:] @ emulator.coordinates(delta)
+        return Point(theta, delta, slopes, residuals, known[:, 1:] @ (emulator.reader @ slopes))
+
+    @cached_property
+    def _model(self) -> DemandModel:
+        return replace(self.structure.model, layout=self.emulator.layout)

@@ -1,0 +1,131 @@
+"""The bootstrap that resamples whole markets and estimates a GMM model again on each draw.
+
+Resampling changes no market's inverse demand. So a draw keeps the data and the model, and replaces only the moments.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Ints
+from flexdemand.data.regression import dependent_columns
+from flexdemand.errors import InputError, warn
+from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.estimators.emulation import EmulatedProblem, Emulator
+from flexdemand.estimators.gmm import Problem, Search, Solution
+from flexdemand.estimators.moments import Moments, ProductBasis
+from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
+
+# A draw need not be located to more than a small part of the draws' spread.
+DRAW_SEARCH = Search(tolerance=1e-3)
+
+D = TypeVar("D", bound="Draw")
+
+
+class Draw(ChoiceFit):
+    """The model at one draw's estimates, in the observed markets. ``estimates`` has the one column ``estimate``."""
+
+    def __init__(self, solution: Solution) -> None:
+        if not solution.converged:
+            raise InputError("The search did not converge.")
+        structure, regression = solution.problem.structure, solution.problem.moments.regression
+        beta = regression.fixed.copy()
+        beta[regression.free] = solution.problem.linear(solution.delta)[0]
+        super().__init__(structure, beta, solution.theta, solution.delta)
+        values = pd.Series(np.concatenate([beta, solution.theta]), structure.labels)
+        self.estimates = values.dropna().to_frame("estimate")
+
+    def parameters(self) -> pd.Series:
+        return self.estimates["estimate"]
+
+
+def units_of(problem: Problem) -> Ints:
+    """Each row's unit of resampling: its cluster if clusters are made of whole markets, and else its market."""
+    markets, clusters = problem.structure.data.layout.markets, problem.moments.regression.clusters
+    if clusters is None:
+        return markets
+    if (clusters[np.unique(markets, return_index=True)[1]][markets] == clusters).all():
+        return clusters
+    warn(
+        f"The bootstrap resamples markets, so it ignores the clusters {problem.structure.spec.clusters!r} across them."
+    )
+    return markets
+
+
+def resampled(problem: Problem, units: Ints, picks: Ints) -> Problem:
+    """The first-step problem on the rows of the picked units, each as often as it is picked."""
+    sizes = np.bincount(units)
+    copies = np.repeat(np.arange(len(picks)), sizes[picks])
+    shifts = (np.cumsum(sizes) - sizes)[picks] - (np.cumsum(sizes[picks]) - sizes[picks])
+    rows = np.argsort(units, kind="stable")[shifts[copies] + np.arange(len(copies))]
+
+    whole = problem.moments.regression
+    effects = replace(whole.effects, levels=tuple(_renumbered(levels[rows]) for levels in whole.effects.levels))
+    instruments = effects.absorb(whole.instruments[rows])
+    regression = replace(
+        whole,
+        design=replace(whole.design, values=whole.design.values[rows]),
+        effects=effects,
+        regressors=effects.absorb(whole.regressors[rows]),
+        instruments=instruments,
+        clusters=None if whole.clusters is None else copies,
+    )
+    if isinstance(problem.moments.basis, ProductBasis):
+        moments = Moments(regression, ProductBasis.of(instruments, problem.structure.data.layout.products[rows]))
+    else:
+        moments = Moments.pooled(replace(regression, instruments=instruments[:, ~dependent_columns(instruments)]))
+    return replace(problem, moments=moments, sample=rows)
+
+
+def bootstrap_markets(
+    problem: Problem,
+    refit: Callable[[Problem], D],
+    fitted: D,
+    statistic: Callable[[D], Statistic] | None,
+    draws: int,
+    seed: int | np.random.Generator,
+    probes: int | None = None,
+) -> Bootstrap:
+    """Draws of ``statistic``, by default the parameters. ``refit`` estimates the model on a resampled ``problem``."""
+    units = units_of(problem)
+    count = int(units.max()) + 1
+    if count < 2:
+        raise InputError("The market bootstrap needs many markets, and there is one. Use parametric_bootstrap.")
+    if probes is not None:
+        problem = EmulatedProblem.around(problem, Emulator.of(problem, probes))
+
+    def measure(model: D) -> Statistic:
+        return model.parameters() if statistic is None else statistic(model)
+
+    def draw(rng: np.random.Generator) -> Statistic:
+        return measure(refit(resampled(problem, units, rng.integers(count, size=count))))
+
+    return run_bootstrap(measure(fitted), draw, draws, np.random.default_rng(seed))
+
+
+def bootstrap_solution(
+    solution: Solution,
+    statistic: Callable[[Draw], Statistic] | None = None,
+    draws: int = 200,
+    seed: int | np.random.Generator = 0,
+    probes: int | None = None,
+) -> Bootstrap:
+    """The market bootstrap of any GMM estimate. Each draw starts from it, and takes as many steps."""
+
+    def refit(problem: Problem) -> Draw:
+        return Draw(problem.solve([solution.theta], solution.steps, DRAW_SEARCH, solution.delta))
+
+    require_converged(solution)
+    return bootstrap_markets(solution.problem, refit, Draw(solution), statistic, draws, seed, probes)
+
+
+def require_converged(solution: Solution) -> None:
+    if not solution.converged:
+        raise InputError("The fit did not converge, so there is no estimate to bootstrap. See its notes.")
+
+
+def _renumbered(levels: Ints) -> Ints:
+    return (np.cumsum(np.bincount(levels) > 0) - 1)[levels]

@@ -1,0 +1,202 @@
+"""A fitted sieve: its distribution of tastes, its bootstrap, and the choice of its degree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.errors import InputError, listing, warn
+from flexdemand.estimators.bundle_fit import BundleFit, BundleModel
+from flexdemand.estimators.gmm import Problem, Solution
+from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.market_bootstrap import DRAW_SEARCH, Draw, bootstrap_markets, require_converged
+from flexdemand.estimators.sieve_search import SieveSearch
+from flexdemand.estimators.taste_distribution import TasteDistribution
+from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from flexdemand.estimators.sieve import SieveOptions
+
+# What describes the density only together with the rest of them, and differently at each degree.
+TECHNICAL = ("sigma[", "scale[", "shape[")
+
+
+class SieveDraw(Draw):
+    """A draw, or a lower degree's fit, with its ``tastes``."""
+
+    def __init__(self, solution: Solution, base: str) -> None:
+        super().__init__(solution)
+        self.tastes = TasteDistribution.of(self._structure, self._theta, base)
+
+    def parameters(self) -> pd.Series:
+        """The coefficients' means and the demographics' effects, and then the moments of tastes."""
+        values = super().parameters()
+        return pd.concat([values[~values.index.str.startswith(TECHNICAL)], self.tastes.moments()])
+
+
+@dataclass(frozen=True)
+class DegreeComparison:
+    """Results by degree, where 0 is the parametric fit, and the least degree beyond which they stay the same.
+
+    ``suggested`` is None if they still move at the highest degree.
+    """
+
+    table: pd.DataFrame
+    objectives: pd.Series
+    suggested: int | None
+
+    def __repr__(self) -> str:
+        shown = pd.concat([self.table, self.objectives.to_frame("first-step objective").T])
+        if self.suggested is None:
+            advice = "The results still move at the highest degree. Fit a higher one, if the moments allow."
+        else:
+            advice = f"The results settle from degree {self.suggested} on."
+        return f"{shown.to_string(float_format=lambda value: f'{value:.5g}')}\n{advice}"
+
+
+class SieveFit(GmmFit):
+    """A demand model with sieve tastes. It answers all that a mixed logit does.
+
+    Attributes
+    ----------
+    estimates
+        Beside the usual labels: ``scale[x]``, the base density's standard deviation, and the shapes, which near zero
+        are the coefficients of the polynomial. Standard errors take the scales and the degree as given.
+    tastes
+        The fitted distribution: ``moments()``, ``marginal(term)``, ``density(points)`` and ``coefficients``.
+    parametric
+        The first-step parametric fit that supplied the scales.
+    """
+
+    _draw: ClassVar[type[SieveDraw]] = SieveDraw
+
+    def __init__(self, search: SieveSearch, ladder: dict[int, Solution], options: "SieveOptions") -> None:
+        self._search, self._ladder, self.options = search, ladder, options
+        solution, base = ladder[options.degree], options.sieve.base
+        self.tastes = TasteDistribution.of(solution.problem.structure, solution.theta, base)
+        title = (
+            f"Sieve of degree {options.degree} on a {base} base" if options.degree else f"Mixed logit, {base} tastes"
+        )
+        title += ", with bundles" if options.choice_sets is not None else ""
+        super().__init__(title + (", weighted by product" if options.weighting == "product" else ""), solution)
+        if options.degree:
+            self.notes.append("Standard errors take the scales as known; bootstrap() estimates them again.")
+            for note in self._doubts():
+                self.notes.append(note)
+                warn(note)
+
+    @property
+    def parametric(self) -> "SieveFit":
+        return type(self)(self._search, {0: self._ladder[0]}, replace(self.options, degree=0))
+
+    def plot_density(self) -> "Figure":
+        """Each random coefficient's fitted density, beside the parametric one."""
+        return self.tastes.plot(self.parametric.tastes if self.options.degree else None)
+
+    def bootstrap(
+        self,
+        statistic: Callable[[SieveDraw], Statistic] | None = None,
+        draws: int = 200,
+        seed: int | np.random.Generator = 0,
+        probes: int | None = None,
+    ) -> Bootstrap:
+        """Resample the markets, and estimate the scales and then the sieve again, from the estimates, on each draw.
+
+        Parameters
+        ----------
+        statistic
+            Any function of the fit. It gets the model at a draw's estimates, in the observed markets, with its
+            ``estimates`` and ``tastes``. By default, the mean coefficients and the moments of tastes.
+        probes
+            Invert the shares in only this many markets, say 40, and interpolate them in the rest; a draw that the
+            interpolation does not reach is inverted exactly. By default, as in the fit.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> from flexdemand.estimators.sieve import Sieve, fit_sieve
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices")
+        >>> fit = fit_sieve(data, spec, degree=2, sieve=Sieve(scale={"prices": 5.0}))
+        >>> found = fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"].mean(), draws=10)
+        >>> found.intervals().columns.tolist()
+        ['estimate', 'std_error', 'lower', 'upper']
+        """
+        require_converged(self._solution)
+        first, base = self._ladder[0], self.options.sieve.base
+
+        def refit(problem: Problem) -> SieveDraw:
+            search = replace(self._search, problem=problem, search=DRAW_SEARCH)
+            found = problem.solve([first.theta], first.steps, DRAW_SEARCH, first.delta)
+            if self.options.degree and found.converged:
+                found = search.refit(self._solution, found.theta, self.options.degree)
+            return self._draw(found, base)
+
+        probes = self.options.sieve.probes if probes is None else probes
+        fitted = self._draw(self._solution, base)
+        return bootstrap_markets(self._search.problem, refit, fitted, statistic, draws, seed, probes)
+
+    def compare_degrees(
+        self, statistic: Callable[[SieveDraw], Statistic] | None = None, tolerance: float = 0.05
+    ) -> DegreeComparison:
+        """Choose the degree as Wang advises: the least beyond which estimates and predictions stay much the same.
+
+        The search passed through every lower degree, so nothing is estimated again. Fit a generous degree first.
+
+        Parameters
+        ----------
+        statistic
+            What matters to you, as for ``bootstrap``. By default the mean coefficients, the standard deviations of
+            tastes and the mean own-price elasticity.
+        tolerance
+            The relative change that counts as none.
+        """
+        if not 0 < tolerance < 1:
+            raise InputError(f"The tolerance is a relative change between 0 and 1, such as 0.05, not {tolerance!r}.")
+        solutions = {degree: solution for degree, solution in self._ladder.items() if solution.converged}
+        if len(solutions) < 2:
+            raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
+        results = {d: (statistic or _headline)(self._draw(s, self.options.sieve.base)) for d, s in solutions.items()}
+        table = pd.DataFrame({degree: labelled(result) for degree, result in results.items()})
+        values = table.rename_axis(columns="degree").to_numpy()
+        settled = [
+            int(degree)
+            for k, degree in enumerate(list(solutions)[:-1])
+            if np.allclose(values[:, k + 1 :], values[:, k, None], rtol=tolerance, atol=0)
+        ]
+        objectives = pd.Series({degree: np.fmin.reduce(s.minima) for degree, s in solutions.items()})
+        return DegreeComparison(table.rename_axis(columns="degree"), objectives, min(settled, default=None))
+
+    def _doubts(self) -> list[str]:
+        doubts = []
+        if not self._ladder[0].converged:
+            doubts.append("The parametric fit that supplies the scales did NOT converge. Give them as Sieve(scale=…).")
+        if flat := [term for term, row in zip(self.tastes.terms, self.tastes.root, strict=True) if not row.any()]:
+            doubts.append(
+                f"The parametric fit leaves no variation in the taste for {listing(flat)}, so the sieve has none "
+                "either. To look for some, give Sieve(scale=…)."
+            )
+        return doubts
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\nTastes about their means:\n{self.tastes!r}"
+
+
+class BundleSieveDraw(SieveDraw, BundleModel):
+    """A draw that answers questions about bundles too."""
+
+
+class BundleSieveFit(SieveFit, BundleFit):
+    """Sieve tastes with bundles in the choice set. It answers all that a ``SieveFit`` and a ``BundleFit`` do."""
+
+    _draw = BundleSieveDraw
+
+
+def _headline(model: SieveDraw) -> pd.Series:
+    values = model.parameters()
+    values = values[~values.index.str.startswith(("skewness[", "kurtosis[", "correlation["))]
+    return pd.concat([values, pd.Series({"mean own elasticity": model.own_elasticities()["elasticity"].mean()})])

@@ -1,0 +1,116 @@
+"""The fitted distribution of the random coefficients about their means: its density, moments and plot."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from flexdemand.arrays import Floats
+from flexdemand.data.formulas import find_label
+from flexdemand.errors import InputError
+from flexdemand.estimators.sieve_search import density_of, random_terms, sieve_of, taste_root, term_name
+from flexdemand.estimators.structure import Structure
+from flexdemand.models.sieve import SieveDensity
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class TasteDistribution:
+    """The distribution of ``v = Σ u``, a consumer's coefficients less the mean for their demographics.
+
+    ``u`` has the density ``P(u)² φ(u)``. ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal.
+    """
+
+    terms: list[str]
+    root: Floats  # Σ, as (terms, the family's dimensions)
+    family: SieveDensity
+    polynomial: Floats  # the coefficients of P
+
+    @classmethod
+    def of(cls, structure: Structure, theta: Floats, base: str = "normal") -> "TasteDistribution":
+        """``base`` is that of parametric tastes. A sieve knows its own."""
+        root, tastes = taste_root(structure, theta), sieve_of(structure)
+        if tastes is not None:
+            return cls(random_terms(structure), root[:, root.any(axis=0)], tastes.density, tastes.coefficients(theta))
+        return cls(random_terms(structure), root, density_of(base, len(root), 0, 3), np.ones(1))
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """Those of ``P``, by term, in polynomials that are orthonormal under ``φ``. Their squares sum to one."""
+        names = [self.terms[row] for row in np.abs(self.root).argmax(axis=0)]
+        return pd.Series(self.polynomial, [term_name(names, powers) for powers in self.family.powers.tolist()])
+
+    def moments(self) -> pd.Series:
+        """``std[x]``, ``skewness[x]`` and ``kurtosis[x]`` (3 for a normal) of each term, and ``correlation[x,y]``.
+
+        They are exact. A coefficient that does not vary has zeros.
+        """
+        family = density_of(self.family.base, self.family.dimensions, self.family.degree, self.family.degree + 3)
+        nodes, weights = self.root @ family.rule[0], family.rule[1] * (family.at_nodes @ self.polynomial) ** 2
+        spreads = np.sqrt(nodes**2 @ weights)
+        scores = nodes / np.where(spreads > 0, spreads, np.inf)[:, None]
+        kinds = {"std": spreads, "skewness": scores**3 @ weights, "kurtosis": scores**4 @ weights}
+        found = {f"{kind}[{term}]": values[k] for kind, values in kinds.items() for k, term in enumerate(self.terms)}
+        for first, second in combinations(range(len(self.terms)), 2):
+            found[f"correlation[{self.terms[first]},{self.terms[second]}]"] = scores[first] * scores[second] @ weights
+        return pd.Series(found, dtype=float)
+
+    def marginal(self, term: str, points: ArrayLike | None = None) -> pd.Series:
+        """One coefficient's density, indexed by its distance from the mean: by default, on a grid that covers it."""
+        row = self.root[find_label(term, self.terms, "The density's term")]
+        if not (scale := float(np.linalg.norm(row))):
+            raise InputError(f"The coefficient on {term!r} does not vary, so it has no density.")
+        values = self._grid(term) if points is None else np.atleast_1d(np.asarray(points, float))
+        density = self.family.marginal(self.polynomial, int(np.abs(row).argmax()), values / scale) / scale
+        return pd.Series(density, pd.Index(values, name=term), name="density")
+
+    def density(self, points: ArrayLike) -> Floats:
+        """The joint density at each row of (points, terms)."""
+        values = np.asarray(points, float)
+        values = values[:, None] if values.ndim == 1 and len(self.terms) == 1 else np.atleast_2d(values)
+        if values.ndim != 2 or values.shape[1] != len(self.terms):
+            raise InputError(f"Give the points as rows with one value for each of {self.terms}, not {values.shape}.")
+        if not self._is_regular:
+            raise InputError("A coefficient is constant or a function of the others, so there is no joint density.")
+        standard = np.linalg.solve(self.root, values.T)
+        return self.family.density(self.polynomial, standard) / abs(np.linalg.det(self.root))
+
+    def plot(self, benchmark: "TasteDistribution | None" = None) -> "Figure":
+        """Each coefficient's density, beside a benchmark's if one is given; for two, the joint contours as well."""
+        from flexdemand.display.figures import colour, figure_style, look, new_figure, plain
+
+        varying = [term for term, row in zip(self.terms, self.root, strict=True) if row.any()]
+        if not varying:
+            raise InputError("No coefficient varies, so there is no density to plot.")
+        joint = len(self.terms) == 2 and self._is_regular
+        with figure_style():
+            figure, axes = new_figure(1, len(varying) + joint, height=2.8, squeeze=False)
+            for term, panel in zip(varying, axes[0], strict=False):
+                ours = self.marginal(term)
+                panel.plot(ours, label="Sieve" if self.family.degree else "Parametric", **look("sieve"))
+                if benchmark is not None and benchmark.root[self.terms.index(term)].any():
+                    panel.plot(benchmark.marginal(term, ours.index), label="Parametric", **look("mixed_logit"))
+                panel.set(xlabel=f"{plain(term)}: coefficient less its mean", ylabel="Density", ylim=(0, None))
+            figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+            if joint:
+                grid = np.stack(np.meshgrid(*map(self._grid, self.terms)), axis=-1)
+                heights = self.density(grid.reshape(-1, 2)).reshape(grid.shape[:2])
+                axes[0, 2].contour(grid[..., 0], grid[..., 1], heights, colors=colour("sieve"), linewidths=0.8)
+                axes[0, 2].set(xlabel=plain(self.terms[0]), ylabel=plain(self.terms[1]), title="Joint density")
+        return figure
+
+    def __repr__(self) -> str:
+        return self.moments().round(10).to_string(float_format=lambda value: f"{value + 0.0:.5g}")
+
+    @property
+    def _is_regular(self) -> bool:
+        return bool(np.linalg.matrix_rank(self.root) == len(self.terms))
+
+    def _grid(self, term: str) -> Floats:
+        scale = np.linalg.norm(self.root[find_label(term, self.terms, "The density's term")])
+        return scale * np.linspace(-1, 1, 201) * (2 if self.family.base == "uniform" else 4 + self.family.degree / 3)
