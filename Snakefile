@@ -1,4 +1,4 @@
-"""Replicates every table and figure of four papers on demand estimation. See README.md and config/README.md."""
+# Replicates every table and figure of four papers on demand estimation. See README.md and config/README.md.
 
 from snakemake.utils import min_version
 

@@ -3,3 +3,23 @@ channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
   - pip
+  - pip:
+      - charset-normalizer>=3.3
+      - cvxpy>=1.6
+      - filelock>=3.13
+      - formulaic>=1.2
+      - jinja2>=3.1
+      - jsonschema>=4.20
+      - matplotlib>=3.9
+      - numpy>=2.2
+      - openpyxl>=3.1
+      - pandas>=2.2
+      - piqp>=0.6
+      - pyarrow>=16
+      - pyblp>=1.1
+      - pyhdfe>=0.2
+      - pylatexenc>=2.10
+      - pyyaml>=6
+      - scipy>=1.15
+      - snakemake>=9.20
+      - tqdm>=4.66

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from flexdemand.data.bundles import Bundles as Bundles
     from flexdemand.data.datasets import load_dataset as load_dataset
     from flexdemand.data.instruments import characteristic_sums as characteristic_sums
     from flexdemand.data.instruments import differentiation_instruments as differentiation_instruments
@@ -19,22 +20,31 @@ if TYPE_CHECKING:
     from flexdemand.errors import InputError as InputError
     from flexdemand.estimators.bounds.fit import fit_bounds as fit_bounds
     from flexdemand.estimators.bounds.problem import BoundsOptions as BoundsOptions
+    from flexdemand.estimators.bundle_structure import Synergy as Synergy
+    from flexdemand.estimators.bundles import fit_bundles as fit_bundles
     from flexdemand.estimators.gmm import Search as Search
     from flexdemand.estimators.mixed_logit import fit_mixed_logit as fit_mixed_logit
+    from flexdemand.estimators.sieve import fit_sieve as fit_sieve
+    from flexdemand.estimators.sieve_search import Sieve as Sieve
     from flexdemand.models.integration import Integration as Integration
 
 _HOMES = {
     "BoundsOptions": "estimators.bounds.problem",
+    "Bundles": "data.bundles",
     "FlexdemandWarning": "errors",
     "InputError": "errors",
     "Integration": "models.integration",
     "Markets": "data.markets",
     "Search": "estimators.gmm",
+    "Sieve": "estimators.sieve_search",
     "Specification": "data.specification",
+    "Synergy": "estimators.bundle_structure",
     "characteristic_sums": "data.instruments",
     "differentiation_instruments": "data.instruments",
     "fit_bounds": "estimators.bounds.fit",
+    "fit_bundles": "estimators.bundles",
     "fit_mixed_logit": "estimators.mixed_logit",
+    "fit_sieve": "estimators.sieve",
     "hausman_instruments": "data.instruments",
     "load_dataset": "data.datasets",
     "read_table": "data.reading",

@@ -1,4 +1,4 @@
-"""The run's checked settings, and what every rule file uses."""
+# The run's checked settings, and what every rule file uses.
 
 import sys
 from pathlib import Path

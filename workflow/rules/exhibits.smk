@@ -1,4 +1,4 @@
-"""From stored estimates to exhibits, verdicts and the page. The run "redraw" reads the reference estimates."""
+# From stored estimates to exhibits, verdicts and the page. The run "redraw" reads the reference estimates.
 
 
 rule table:

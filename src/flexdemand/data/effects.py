@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyhdfe
 
 from flexdemand.arrays import Floats, Ints, group_sums
 from flexdemand.data.columns import Table
@@ -38,6 +37,8 @@ class Effects:
         varying = [levels for levels in self.levels if levels.max() > 0]
         if len(varying) < 2:
             return None
+        import pyhdfe  # slow to load, and one effect does not need it
+
         return pyhdfe.create(
             np.column_stack(varying), drop_singletons=False, compute_degrees=False, options={"tol": 1e-14}
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from flexdemand.arrays import Floats
 from flexdemand.errors import counted, listing, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.gmm import Solution
+from flexdemand.estimators.market_bootstrap import bootstrap_solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import (
     ChiSquaredTest,
@@ -100,6 +102,19 @@ class GmmFit(ChoiceFit):
     def utilities(self) -> pd.DataFrame:
         """Each row's mean utility ``delta`` and demand shock ``xi``, which is net of the absorbed effects."""
         return self.data.ids().assign(delta=self._delta, xi=self._xi)
+
+    def bootstrap(
+        self,
+        statistic: Callable[[Any], Statistic] | None = None,
+        draws: int = 200,
+        seed: int | np.random.Generator = 0,
+        probes: int | None = None,
+    ) -> Bootstrap:
+        """Intervals for any function of the fit, by default its parameters, from estimates on resampled markets.
+
+        With ``probes``, the inverse demand is interpolated between exact inversions, which is faster.
+        """
+        return bootstrap_solution(self._solution, statistic, draws, seed, probes)
 
     def parametric_bootstrap(
         self, statistic: Callable[[ChoiceFit], Statistic], draws: int = 200, seed: int | np.random.Generator = 0

@@ -8,7 +8,8 @@ from scipy import special
 
 from flexdemand.arrays import Bools, Floats, Ints
 
-CRITICAL_VALUES = ("multiplier", "empirical", "self_normalised", "hybrid", "none")
+TESTS = ("multiplier", "empirical", "hybrid", "self_normalised")
+CRITICAL_VALUES = (*TESTS, "none")
 PRETEST_SIZE = 0.001  # of the hybrid's first step, which sets aside the inequalities that are far from binding
 
 
@@ -102,18 +103,19 @@ class InequalityTest:
         return float(np.quantile((self.multipliers @ scaled.astype(np.float32)).max(axis=1), 1 - size))
 
     def ceiling(self, moments: Inequalities) -> float:
-        """A statistic above this is rejected without a bootstrap: Bonferroni's bound, with room for the draws' noise."""
+        """Above this a statistic is rejected without a bootstrap: Bonferroni's bound, with room for noisy draws."""
         if self.method in ("none", "self_normalised"):
             return self.critical_value(moments, np.zeros(0))
-        return float(-special.ndtri(self.size / moments.count)) + 1.0
+        return float(-special.ndtri(self.size / moments.count)) + (1.0 if self.method == "empirical" else 0.25)
 
     def accepts(self, moments: Inequalities, betas: Floats) -> Bools:
         """The test at each row of (points, parameters)."""
         ceiling = self.ceiling(moments)
+        floor = 0.0 if self.method == "none" else -special.ndtri(self.size)  # the critical value of a single inequality
         statistics = (self.violations(moments, beta).max() for beta in betas)
         return np.array(
             [
-                statistic <= ceiling and (statistic <= 0 or statistic <= self.critical_value(moments, beta))
+                statistic <= ceiling and (statistic <= floor or statistic <= self.critical_value(moments, beta))
                 for statistic, beta in zip(statistics, betas, strict=True)
             ],
             bool,

@@ -1,7 +1,7 @@
 """How far the linear parameters can go while a test of moment inequalities still accepts them.
 
-The accepted set is ``{β: mean_l(β) + c sd_l(β) ≥ 0 for all l}``, with means linear and deviations convex in ``β``. It is
-a polytope for an identified set and nearly one for a confidence set, so local searches from its centre find its ends.
+The accepted set is ``{β: mean_l(β) + c sd_l(β) ≥ 0 for all l}``, with means linear and deviations convex in ``β``. It
+is a polytope for an identified set and nearly one for a confidence set, so searches from its centre find its ends.
 """
 
 from collections.abc import Callable

@@ -154,10 +154,10 @@ class Bounds(Projections):
         table = self.estimates[["lower", "upper"]].map(lambda value: f"{value:.5g}")
         for end in table.columns:
             table[end] += np.where(self.estimates[f"{end}_at_box"], " (box)", "")
-        outside = problem.curve.outside
+        outside, inequalities = problem.curve.outside, 2 * problem.support.directions.shape[1]
         lines = [
             f"Bounds without the outside share: {kind}",
-            f"{counted(len(self.data.market_ids), 'market')}, {2 * problem.support.directions.shape[1]:,} inequalities; "
+            f"{counted(len(self.data.market_ids), 'market')}, {inequalities:,} inequalities; "
             f"outside shares from {outside[0].mean():.3g} to {outside[-1].mean():.3g} on average",
         ]
         return "\n".join([*lines, *([] if self.empty else ["", table.to_string(), ""]), *self.notes])

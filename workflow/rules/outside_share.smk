@@ -1,0 +1,237 @@
+# Demand without the outside share: Section 2.4's identified sets, Theorem 3, Section 4, and our Monte Carlo.
+
+outside = PLAN.paper(
+    "outside_share",
+    title="Demand estimation without outside good shares",
+    citation="Federico A. Bugni, Joel L. Horowitz and Linqi Zhang, arXiv 2602.19154, version 1 (February 2026).",
+)
+outside_sets, outside_cereal, outside_coverage = map(outside.config.get, ["identified_sets", "cereal", "coverage"])
+
+outside.figure("figure_1", "figures:figure_1", reads=["narrow_sets"])
+outside.figure("figure_2", "figures:figure_2", reads=["median_market", "median_projections"])
+outside.table(
+    "section_2_4", "tables:section_2_4", reads=["narrow_sets", "agnostic_sets", "median_market", "median_projections"]
+)
+outside.table("theorem_3", "tables:theorem_3", reads=["counterexample"])
+outside.table("section_4", "tables:section_4", reads=["cereal_estimates", "cereal_intervals"])
+outside.figure("figure_3", "figures:figure_3", reads=["cereal_grid"])
+outside.figure("figure_4", "figures:figure_4", reads=["cereal_grid"])
+outside.table("sensitivity", "tables:sensitivity", reads=["cereal_intervals"])
+outside.table("coverage", "tables:coverage", reads=["coverage"])
+outside.figure("widening", "figures:widening", reads=["widening", "cereal_intervals"])
+outside.claims(
+    "claims:claims",
+    reads=[
+        "narrow_sets",
+        "agnostic_sets",
+        "median_market",
+        "median_projections",
+        "counterexample",
+        "cereal_intervals",
+        "coverage",
+    ],
+)
+
+
+rule outside_share_identified_set:
+    output:
+        outside.batch("sets/{case}"),
+    log:
+        outside.batch_log("sets/{case}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1500,
+        runtime=10,
+    params:
+        call=outside.call("identified_sets:replication"),
+        stream=outside.stream("sets/{case}"),
+        truth=outside.config["truth"],
+        case=lambda wildcards: outside_sets["cases"][wildcards.case],
+    script:
+        "../scripts/batch.py"
+
+
+rule outside_share_gather_sets:
+    input:
+        batches=outside.batches("sets/{case}", outside_sets["replications"], 1),
+    output:
+        outside.estimates("{case,narrow|agnostic}_sets"),
+    log:
+        outside.log("{case}_sets"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_median_market:
+    input:
+        sets=outside.estimates("narrow_sets"),
+    output:
+        market=outside.estimates("median_market"),
+        projections=outside.estimates("median_projections"),
+    log:
+        outside.log("median_market"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        call=outside.call("median_market:project"),
+        stream=outside.stream("median_market"),
+        truth=outside.config["truth"],
+        markets=outside_sets["median_markets"],
+        nodes=outside_sets["cases"]["narrow"]["nodes"],
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_widened_set:
+    output:
+        outside.work("widening/{half_width}"),
+    log:
+        outside.log("widening/{half_width}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1500,
+        runtime=10,
+    params:
+        call=outside.call("identified_sets:widened"),
+        stream=outside.stream("widening"),
+        truth=outside.config["truth"],
+        case=outside_sets["cases"]["narrow"],
+        settings={key: value for key, value in outside_sets["widening"].items() if key != "half_widths"},
+        half_width=lambda wildcards: float(wildcards.half_width),
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_gather_widening:
+    input:
+        batches=expand(outside.work("widening/{half_width}"), half_width=outside_sets["widening"]["half_widths"]),
+    output:
+        outside.estimates("widening"),
+    log:
+        outside.log("widening"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_counterexample:
+    output:
+        outside.estimates("counterexample"),
+    log:
+        outside.log("counterexample"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        call=outside.call("counterexample:minimise"),
+        rules=outside.config["counterexample"],
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_cereal_estimates:
+    output:
+        outside.estimates("cereal_estimates"),
+    log:
+        outside.log("cereal_estimates"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        call=outside.call("cereal:estimate"),
+        variants=outside_cereal["variants"],
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_cereal_set:
+    input:
+        estimates=outside.estimates("cereal_estimates"),
+    output:
+        outside.work("cereal_{form}/{variant}"),
+    log:
+        outside.log("cereal_{form}/{variant}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        call=lambda wildcards: outside.call(f"cereal:confidence_{wildcards.form}"),
+        stream=outside.stream("cereal"),
+        name="{variant}",
+        settings=outside_cereal,
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_gather_cereal:
+    input:
+        batches=expand(outside.work("cereal_{{form}}/{variant}"), variant=outside_cereal["variants"]),
+    output:
+        outside.estimates("cereal_{form,grid|intervals}"),
+    log:
+        outside.log("cereal_{form}"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_coverage_batch:
+    output:
+        outside.batch("coverage/{experiment}"),
+    log:
+        outside.batch_log("coverage/{experiment}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        call=outside.call("coverage:replication"),
+        stream=outside.stream("coverage/{experiment}"),
+        truth=outside.config["truth"],
+        design=lambda wildcards: outside_coverage["designs"][wildcards.experiment],
+        test=outside_coverage["test"],
+    script:
+        "../scripts/batch.py"
+
+
+rule outside_share_gather_coverage:
+    input:
+        batches=[
+            path
+            for name in outside_coverage["designs"]
+            for path in outside.batches(
+                f"coverage/{name}", outside_coverage["replications"], outside_coverage["batch_size"]
+            )
+        ],
+    output:
+        outside.estimates("coverage"),
+    log:
+        outside.log("coverage"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
