@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, require_count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,10 @@ class Specification:
     absorb
         Columns of fixed effects; ``"city:quarter"`` interacts two.
     random
-        Formula for the characteristics that have a normal random coefficient. Every level of a categorical gets one.
+        Formula for the characteristics that have a random coefficient. Every level of a categorical gets one.
+    types
+        A number of discrete consumer types, to replace the normal distribution. Each type has its own coefficients on
+        the terms of ``random`` and its own share of consumers; ``β`` stays the mean.
     demographics
         For each characteristic, the agents' columns or expressions ``d`` that shift its coefficient. A characteristic
         that is not in ``random`` varies with demographics alone.
@@ -45,6 +48,7 @@ class Specification:
     linear: str
     absorb: Sequence[str] = ()
     random: str | None = None
+    types: int | None = None
     demographics: Mapping[str, Sequence[str]] = field(default_factory=dict)
     correlated: bool | Sequence[str] = False
     shared_sigma: Sequence[str] = ()
@@ -66,6 +70,15 @@ class Specification:
                 object.__setattr__(self, name, _names(name, value))
         demographics = {key: _names(f"demographics[{key!r}]", value) for key, value in self.demographics.items()}
         object.__setattr__(self, "demographics", demographics)
+        if self.types is not None:
+            require_count("Specification: types", self.types, 2)
+            if self.random is None:
+                raise InputError('Specification: types differ in the terms of `random`. Add one, as in "0 + prices".')
+            if self.correlated or self.shared_sigma:
+                raise InputError(
+                    "Specification: `correlated` and `shared_sigma` describe normal tastes, and types are correlated "
+                    "freely. Drop them, or drop `types`."
+                )
 
 
 def _names(role: str, value: object) -> tuple[str, ...]:

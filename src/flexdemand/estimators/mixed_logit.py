@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.gmm import Problem, Search
 from flexdemand.estimators.gmm_fit import GmmFit
 from flexdemand.estimators.structure import Structure
+from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
 
 
@@ -26,6 +28,9 @@ def fit_mixed_logit(
 
     Shares are ``s_j = Σ_i w_i exp(δ_j + μ_ij) / (1 + Σ_k exp(δ_k + μ_ik))``. GMM minimises ``ξ'Z W Z'ξ``, where
     ``ξ = δ(θ) − Xβ`` and ``δ(θ)`` gives the observed shares.
+
+    With ``types`` in the specification, ``gap[prices:type2]`` is the second type's coefficient less the first's, and
+    ``log_odds[type2]`` is the log of their ratio in the population. The fit's ``types`` lists each type.
 
     Parameters
     ----------
@@ -49,12 +54,43 @@ def fit_mixed_logit(
     require_outside_good(structure)
     problem = Problem.of(structure, fixed)
     solution = problem.solve([problem.start(start)], steps, search)
+    if spec.types is not None:
+        return TypesFit(f"Mixed logit with {spec.types} consumer types", solution)
     return GmmFit("Mixed logit" if structure.model.parameters else "IV logit", solution)
+
+
+class TypesFit(GmmFit):
+    """A mixed logit with discrete consumer types."""
+
+    @property
+    def types(self) -> pd.DataFrame:
+        """Each type's ``share`` of consumers and its coefficients, to which any demographics add."""
+        tastes = self._structure.model.tastes
+        assert isinstance(tastes, DiscreteTastes)
+        deviations, shares = tastes.distribution(self._theta)
+        names = self._structure.characteristics.names[: tastes.varying]
+        means = self.estimates["estimate"].reindex(names, fill_value=0.0).to_numpy()
+        table = pd.DataFrame(deviations.T + means, [f"type{kind + 1}" for kind in range(tastes.types)], names)
+        table.insert(0, "share", shares, allow_duplicates=True)
+        return table
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self.types.to_string(float_format=lambda value: f'{value:.5g}')}"
 
 
 def require_outside_good(structure: Structure) -> None:
     """Refuse shares that consumers who buy at most one product cannot produce."""
     data = structure.data
+    require_outside_share(data, "if shoppers buy several products at once, fit_bundles")
+    if data.agents is not None and (short := data.totals(data.shares) >= data.agents.weights.sum(axis=1)).any():
+        raise data.agents.table.error(
+            f"the weights sum to less than the shares in {data.name_markets(short)}, so the agents cannot buy that "
+            "much. Scale the weights to sum to one in each market."
+        )
+
+
+def require_outside_share(data: Markets, alternative: str) -> None:
+    """Refuse shares that sum to one or more. ``alternative`` is the cure besides a larger market."""
     totals = data.totals(data.shares)
     ones = np.abs(totals - 1) < 2e-3  # shares of category sales, rounded
     full = totals >= 1 - 1e-12
@@ -67,12 +103,7 @@ def require_outside_good(structure: Structure) -> None:
         if np.median(totals) > 3 and totals.max() < 100.5 and "market_size" not in data.table:
             cure = "If they are percentages, divide them by 100."
         else:
-            cure = "Use a larger market size or, if shoppers buy several products at once, fit_bundles."
+            cure = f"Use a larger market size or, {alternative}."
         raise data.table.error(
             f"shares sum to more than 1, up to {totals.max():.4g}, in {data.name_markets(full)}. {cure}"
-        )
-    if data.agents is not None and (short := totals >= data.agents.weights.sum(axis=1)).any():
-        raise data.agents.table.error(
-            f"the weights sum to less than the shares in {data.name_markets(short)}, so the agents cannot buy that "
-            "much. Scale the weights to sum to one in each market."
         )

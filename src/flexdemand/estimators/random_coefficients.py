@@ -1,4 +1,4 @@
-"""From a specification and the agents to normal tastes with demographics."""
+"""From a specification and the agents to normal or discrete tastes with demographics."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,9 +11,13 @@ from flexdemand.data.formulas import Design, formula_of, squeezed
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
+from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.tastes import LinearTastes
+
+# A type's log odds stop here, at about one consumer in a thousand, beyond which its tastes cannot be told.
+MOST_LOG_ODDS = 7.0
 
 
 @dataclass(frozen=True)
@@ -129,10 +133,11 @@ def normal_tastes(
         table = data.agents.table
         nodes = np.array([table.numbers(name) for name in given[: len(dimensions)]]).reshape(-1, len(table)).T
         variables = np.concatenate([data.agents.arrange(nodes), demographics.values], axis=1)
-        weights = demographics.weights
+        weights, symmetric = demographics.weights, False
     else:
-        rule = (integration or Integration()).nodes(len(dimensions), demographics.weights.shape[1])
-        variables, weights = demographics.crossed(*rule)
+        nodes, node_weights = (integration or Integration()).nodes(len(dimensions), demographics.weights.shape[1])
+        variables, weights = demographics.crossed(nodes, node_weights)
+        symmetric = np.allclose(nodes, -nodes[:, ::-1])
 
     parameters: list[Parameter] = []
     entries: list[tuple[int, int, int]] = []
@@ -142,10 +147,11 @@ def normal_tastes(
             1 / characteristics.spreads[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
         )
         is_deviation = row == column
-        # Our rules are symmetric, so a diagonal entry's sign means nothing. With the user's nodes it does.
+        # Gauss rules are symmetric, so a diagonal entry's sign means nothing. With Sobol's or the user's nodes it does:
+        # the objective has a slope at zero, which a search over the square would turn into a cusp.
         alone = not any(other[0][1] == column and other[0][0] != column for other in cells.values())
-        squared = is_deviation and not given and alone
-        lower = 0.0 if is_deviation and not given else -np.inf
+        squared = is_deviation and symmetric and alone
+        lower = 0.0 if is_deviation and symmetric else -np.inf
         entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[label]]
         parameters.append(Parameter(label, 0.5 * scale * is_deviation, scale, lower, squared=squared))
     for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):
@@ -154,6 +160,27 @@ def normal_tastes(
     return LinearTastes(
         tuple(parameters), len(characteristics.names), np.array(entries, np.intp).reshape(-1, 3), variables, weights
     )
+
+
+def discrete_tastes(data: Markets, spec: Specification, characteristics: Characteristics, types: int) -> DiscreteTastes:
+    """Types that are independent of the agents' demographics. The agents' ``nodes`` are not used."""
+    if not characteristics.random:
+        raise InputError(f"The types differ in the terms of `random`, but {spec.random!r} has none.")
+    demographics = Demographics.of(data, spec, characteristics)
+    variables, weights = demographics.crossed(np.zeros((0, demographics.weights.shape[1] * types)), np.ones(types))
+    entries = np.array([(*entry, index) for index, entry in enumerate(demographics.entries)], np.intp).reshape(-1, 3)
+    scales = 1 / characteristics.spreads
+    # The types start apart: where two coincide, their shares of the population have no effect.
+    gaps = [
+        Parameter(
+            f"gap[{characteristics.names[index]}:type{kind}]", (kind - 1) / (types - 1) * scales[index], scales[index]
+        )
+        for kind in range(2, types + 1)
+        for index in range(characteristics.random)
+    ]
+    odds = [Parameter(f"log_odds[type{kind}]", 0.0, 1.0, -MOST_LOG_ODDS, MOST_LOG_ODDS) for kind in range(2, types + 1)]
+    shifts = LinearTastes(demographics.parameters, len(characteristics.names), entries, variables, weights)
+    return DiscreteTastes((*gaps, *odds), types, characteristics.random, shifts)
 
 
 def _sigma_cells(spec: Specification, characteristics: Characteristics) -> dict[str, list[tuple[int, int]]]:

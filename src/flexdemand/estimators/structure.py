@@ -12,10 +12,11 @@ from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
 from flexdemand.errors import InputError
-from flexdemand.estimators.random_coefficients import Characteristics, normal_tastes
+from flexdemand.estimators.random_coefficients import Characteristics, discrete_tastes, normal_tastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.model import DemandModel
+from flexdemand.models.tastes import Tastes
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,17 @@ class Structure:
         integration: Integration | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> "Structure":
-        """Normal tastes for single products. Other models replace the tastes or the choice sets of this one."""
+        """Normal or discrete tastes for single products. Other models replace its tastes or its choice sets."""
         for given, kind in ((data, Markets), (spec, Specification), (integration or Integration(), Integration)):
             if not isinstance(given, kind):
                 raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got a {type(given).__name__}.")
         linear = Design.of(spec.linear, data.table)
         characteristics = Characteristics.of(data, spec)
-        tastes = normal_tastes(data, spec, characteristics, integration, fixed)
+        tastes: Tastes
+        if spec.types is None:
+            tastes = normal_tastes(data, spec, characteristics, integration, fixed)
+        else:
+            tastes = discrete_tastes(data, spec, characteristics, spec.types)
         model = DemandModel(data.layout, characteristics.values, tastes, SingleProducts())
         return cls(data, spec, linear, characteristics, model)
 
