@@ -1,0 +1,218 @@
+"""Estimated nonparametric demand: its summary, standard errors, bands and bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Floats
+from flexdemand.data.columns import Column
+from flexdemand.economics.demand import elasticities
+from flexdemand.economics.price_paths import path_dependence
+from flexdemand.errors import counted, require_count, warn
+from flexdemand.estimators.fit import Counterfactual
+from flexdemand.estimators.nonparametric.answers import NonparametricDemand
+from flexdemand.estimators.nonparametric.model import Model
+from flexdemand.estimators.nonparametric.program import Optimum
+from flexdemand.estimators.nonparametric.size import describe
+from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
+from flexdemand.inference.covariance import normal_interval
+from flexdemand.inference.score_bootstrap import uniform_critical_value
+
+BAND_DRAWS = 5_000
+WEAK = 10
+
+
+class NonparametricFit(NonparametricDemand):
+    """Nonparametric demand, as ``fit_nonparametric`` returns it. Print it for a summary.
+
+    Standard errors are the sieve's, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
+    the inequalities, and so overstate the error where those bind; ``bootstrap`` keeps them.
+
+    Attributes
+    ----------
+    converged
+        Whether the solver reached its tolerance.
+    objective
+        ``Σ_j ξ_j'A_j (A_j'A_j)⁻ A_j'ξ_j``.
+    degree, options
+        The ``Degree`` that was given or chosen, and the restrictions, shifters and ``complements``.
+    cross_validation
+        The held-out ``mse`` of each degree that was tried, or None if there was no choice.
+    notes
+        Whatever a reader of the estimates should know.
+    """
+
+    def __init__(self, model: Model, optimum: Optimum, cross_validation: pd.DataFrame | None = None) -> None:
+        super().__init__(model, optimum.coefficients)
+        self.degree, self.options, self.cross_validation = model.degree, model.sample.options, cross_validation
+        self.converged, self.objective, self._status = optimum.converged, optimum.objective, optimum.status
+        if not self.converged:
+            warn(self.notes[0])
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The index's coefficients, and each good's ``own_elasticity[…]`` at the median shares, prices and shifters.
+
+        The first coefficient is normalised and has no error. Bernstein coefficients mean little and are left out.
+        """
+        model = self._model
+        first = model.sieve.shape.size
+        demand, markets = model.central(self._coefficients)
+        goods = range(model.sample.goods)
+        own = elasticities(demand.prices, demand.respond(demand.prices))[0].diagonal()
+        gradients = np.vstack([model.elasticity_gradient(demand, markets, good, good) for good in goods])
+        loadings = np.vstack([np.full(self._root.shape[1], np.nan), self._root[first:], gradients @ self._root])
+        values, errors = np.r_[model.beta(self._coefficients), own], np.linalg.norm(loadings, axis=1)
+        lower, upper = normal_interval(values, errors)
+        labels = [*model.sample.labels, *(f"own_elasticity[{product}]" for product in self.data.product_ids)]
+        return pd.DataFrame({"estimate": values, "std_error": errors, "lower": lower, "upper": upper}, labels)
+
+    def counterfactual(
+        self,
+        *,
+        firm_ids: Column | None = None,
+        tax: Column = 0.0,
+        cost_change: Column = 0.0,
+        remove: Column = (),
+        hold_prices: Column = (),
+        costs: Column | None = None,
+    ) -> Counterfactual:
+        """The Bertrand equilibrium after a merger, a break-up, a tax or a cost change, with the arguments of any fit.
+
+        ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight line to the new prices. That is the change in
+        aggregate surplus if consumers maximise utility and feel no income effects (Small and Rosen, 1981). Levels are
+        NaN. ``markets`` has two more columns. ``path_dependence`` is the gap between the integrals that move one price
+        at a time, in opposite orders; the assumption makes it zero. ``outside_support`` marks markets whose new shares
+        and prices are unlike any in the data, so that the answer there is an extrapolation.
+        """
+        found = super().counterfactual(
+            firm_ids=firm_ids, tax=tax, cost_change=cost_change, remove=remove, hold_prices=hold_prices, costs=costs
+        )
+        prices, converged = found.products["prices"].to_numpy(), found.markets["converged"].to_numpy()
+        gaps, outside = np.full(len(converged), np.nan), np.zeros(len(converged), bool)
+        for block in self._blocks(converged[self.data.layout.markets]):
+            demand, after = self._demand(block), prices[block.rows]
+            gaps[block.markets] = path_dependence(demand, demand.prices, after)
+            outside[block.markets] = self._support.excludes(demand.locate(after))
+        if outside.any():
+            warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")
+        return replace(found, markets=found.markets.assign(path_dependence=gaps, outside_support=outside))
+
+    def bootstrap(
+        self,
+        statistic: Callable[[NonparametricDemand], Statistic],
+        draws: int = 200,
+        seed: int | np.random.Generator = 0,
+    ) -> Bootstrap:
+        """Intervals for any function of the fit, such as a merger's effect on prices.
+
+        Each draw adds ``Σ_t w_t q_t ξ_t`` to the moments, with a normal multiplier for each market or cluster, and
+        solves the program again with all its restrictions and the same degree. It measures sampling error, not the
+        sieve's bias, and like any bootstrap it is only approximate where an inequality holds exactly in truth. A
+        draw's counterfactuals leave out ``path_dependence`` and ``outside_support``.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.simulate_two_goods())
+        >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x"), degree=2)
+        >>> found = fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"].median(), draws=10)
+        >>> found.intervals().columns.tolist()
+        ['estimate', 'std_error', 'lower', 'upper']
+        """
+        require_count("draws", draws, 2)
+        program = self._model.program
+        root = program.decomposition[0] @ self._noise_root
+
+        def draw(rng: np.random.Generator) -> Statistic:
+            optimum = program.solve(root @ rng.standard_normal(root.shape[1]))
+            if not optimum.converged:
+                raise ArithmeticError(f"The solver stopped with the status {optimum.status!r}.")
+            return statistic(NonparametricDemand(self._model, optimum.coefficients))
+
+        return run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        sample, notes = self._model.sample, []
+        if not self.converged:
+            notes.append(
+                f"The solver did NOT converge (its status is {self._status!r}), so these are not the program's "
+                "optimum. Try a lower degree."
+            )
+        notes.append(f"The coefficient on {sample.labels[0]!r} is normalised; it sets the scale of the index.")
+        if sample.spec.random or sample.spec.demographics:
+            notes.append("`random` and `demographics` are not used: the inverse allows any tastes outside the index.")
+        if sample.quantity_unit is not None:
+            notes.append(
+                f"To allow for complements, the fit is to the artificial shares q / ({sample.quantity_unit:.4g} + Σq). "
+                "Results are for q."
+            )
+        if self._model.misfit(self._coefficients) > 1:
+            notes.append(
+                "The objective is too large for independent shocks of one variance (χ² test at 0.1%). The degree may "
+                "be too low, or a restriction or an instrument wrong: compare with Restrictions(monotone=False, "
+                "dominance=False)."
+            )
+        if sample.free_prices and sample.goods > 2 and self.cross_validation is None and self.degree.shares == 1:
+            notes.append("With prices in `linear`, or with exchangeable goods, the data could carry a higher degree.")
+        if self._model.program.inequalities.shape[0]:
+            notes.append("Standard errors ignore the inequalities and are too large where those bind; see bootstrap().")
+        if (tried := self.cross_validation) is not None and not tried["converged"].all():
+            notes.append(
+                f"In cross-validation, {counted(int((~tried['converged']).sum()), 'degree')} did not converge."
+            )
+        if weak := [name for name, value in self._model.instruments.strength.items() if value < WEAK]:
+            notes.append(f"The instruments are weak for {' and '.join(weak)}.")
+        if rising := self.violations["share"]["demand slopes down"]:
+            notes.append(f"Some demand does not slope down in {rising:.2%} of markets; costs there mean nothing.")
+        return notes
+
+    def _bands(self, gradients: Floats, values: Floats, level: float, rng: np.random.Generator) -> dict[str, Floats]:
+        loadings = gradients @ self._root
+        errors = np.linalg.norm(loadings, axis=1)
+        reach = errors * uniform_critical_value(loadings, level, BAND_DRAWS, rng)
+        lower, upper = normal_interval(values, errors, level)
+        return {
+            "std_error": errors,
+            "lower": lower,
+            "upper": upper,
+            "band_lower": values - reach,
+            "band_upper": values + reach,
+        }
+
+    @cached_property
+    def _noise_root(self) -> Floats:
+        return self._model.noise_root(self._coefficients)
+
+    @cached_property
+    def _root(self) -> Floats:
+        """A root of the coefficients' covariance."""
+        return self._model.program.decomposition[1] @ self._noise_root
+
+    def __repr__(self) -> str:
+        model, spec = self._model, self._model.sample.spec
+        chosen = (
+            "" if self.cross_validation is None else f", the best of {len(self.cross_validation)} in cross-validation"
+        )
+        failing = self.violations.assign(imposed=self.violations["imposed"].map({True: "yes", False: "no"}))
+        lines = [
+            f"Nonparametric demand, Bernstein sieve IV: {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"{counted(len(model.sample), 'market')}, {counted(model.sample.goods, 'good')}"
+            + (f", absorbing {', '.join(spec.absorb)}" if spec.absorb else "")
+            + f"; standard errors clustered by {spec.clusters or 'market'}",
+            f"Degree {describe(model.sample, self.degree)}{chosen}",
+            counted(model.sieve.shape.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
+            f"Restrictions: {self.options.restrictions}",
+            "",
+            self.estimates.to_string(float_format=lambda value: f"{value:.5g}", na_rep=""),
+            "",
+            failing.rename(columns={"share": "fails in markets"}).to_string(float_format=lambda share: f"{share:.1%}"),
+            "",
+            f"Objective: {self.objective:.6g}",
+            *(f"First-stage F, {name}: {value:.1f}" for name, value in model.instruments.strength.items()),
+        ]
+        return "\n".join([*lines, *self.notes])

@@ -1,0 +1,42 @@
+"""Where the data are, so that an extrapolation can be told from an interpolation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdemand.arrays import Bools, Floats
+from flexdemand.models.inverse_demand import Points, Shape, Sieve
+
+ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Support:
+    """The observed arguments' box, less its corners outside the ellipsoid that holds them all (Cook, 1979).
+
+    The box alone would pass a high price with a high share when the data have each but never both.
+    """
+
+    lower: Floats
+    upper: Floats
+    centre: Floats
+    whitener: Floats
+    radius: float
+
+    @classmethod
+    def of(cls, points: Points, groups: tuple[int, ...]) -> "Support":
+        box, values = Sieve.around(Shape(groups, ()), points), _flat(points)
+        lower, width, centre = _flat(box.lower)[0], _flat(box.width)[0], values.mean(axis=0)
+        _, lengths, directions = np.linalg.svd((values - centre) / width, full_matrices=False)
+        whitener = directions.T / np.maximum(lengths, ROUNDING * lengths[0]) / width[:, None]
+        radius = float(np.linalg.norm((values - centre) @ whitener, axis=1).max())
+        return cls(lower - ROUNDING * width, lower + (1 + ROUNDING) * width, centre, whitener, radius * (1 + ROUNDING))
+
+    def excludes(self, points: Points) -> Bools:
+        values = _flat(points)
+        near = np.linalg.norm((values - self.centre) @ self.whitener, axis=1) <= self.radius
+        return ~(near & ((values >= self.lower) & (values <= self.upper)).all(axis=1))
+
+
+def _flat(points: Points) -> Floats:
+    return np.hstack([points.goods.reshape(len(points), -1), points.common])

@@ -1,0 +1,221 @@
+"""Inverse demand ``δ_j = h_j(s, p, shifters)`` on a Bernstein sieve: its values, slopes and solution for shares."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from flexdemand.arrays import Floats, Ints, solve_each
+from flexdemand.models.bernstein import Basis, Factor, bernstein, legendre, tensor
+
+# Numbers in the largest array of one pass over some markets.
+CHUNK_SIZE = 2**19
+# A search that drives a share below this has found that nobody buys the good.
+VANISHED = 1e-12
+
+
+@dataclass(frozen=True)
+class Points:
+    """The arguments of inverse demand. A good's first is its share; its second is its price, unless that is indexed."""
+
+    goods: Floats  # (markets, goods, arguments)
+    common: Floats  # (markets, market-level shifters)
+
+    def __len__(self) -> int:
+        return len(self.goods)
+
+    @property
+    def shares(self) -> Floats:
+        return self.goods[..., 0]
+
+    @property
+    def outside(self) -> Floats:
+        return 1 - self.shares.sum(axis=1)
+
+    def take(self, markets: Ints | slice) -> "Points":
+        return Points(self.goods[markets], self.common[markets])
+
+    def having(self, argument: int, values: Floats) -> "Points":
+        goods = self.goods.copy()
+        goods[..., argument] = values
+        return replace(self, goods=goods)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Which polynomials each good's equation has. Goods of one group are exchangeable and share their coefficients."""
+
+    groups: tuple[int, ...]  # each good's group, numbered from zero
+    degrees: tuple[int, ...]  # of each good's arguments
+    common_degrees: tuple[int, ...] = ()
+    logit_terms: bool = False  # each equation also has log s_j and −log s_0, whose coefficients follow all polynomials'
+
+    def rivals(self, good: int) -> list[list[int]]:
+        """The other goods, by group."""
+        goods = [other for other in range(len(self.groups)) if other != good]
+        found = [[other for other in goods if self.groups[other] == group] for group in range(max(self.groups) + 1)]
+        return [members for members in found if members]
+
+    @cached_property
+    def leaders(self) -> list[int]:
+        """The first good of each group."""
+        return [self.groups.index(group) for group in range(max(self.groups) + 1)]
+
+    @cached_property
+    def bases(self) -> list[Basis]:
+        """Each group's basis. Its factors are the groups of rivals, the market's shifters, and the good itself."""
+        common = [Factor(self.common_degrees)] if self.common_degrees else []
+        return [
+            Basis((*(Factor(self.degrees, len(part)) for part in self.rivals(good)), *common, Factor(self.degrees)))
+            for good in self.leaders
+        ]
+
+    @property
+    def polynomials(self) -> int:
+        return sum(basis.size for basis in self.bases)
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients in all equations."""
+        return self.polynomials + 2 * self.logit_terms * len(self.bases)
+
+    @property
+    def largest(self) -> int:
+        """The number of polynomials in the largest equation."""
+        return max(basis.size for basis in self.bases)
+
+    def basis(self, good: int) -> Basis:
+        return self.bases[self.groups[good]]
+
+    def span(self, good: int) -> Ints:
+        """Where a good's coefficients lie among all: its polynomials', and then any logit terms'."""
+        first = sum(basis.size for basis in self.bases[: self.groups[good]])
+        logs = self.polynomials + 2 * self.groups[good] + np.arange(2 * self.logit_terms)
+        return np.r_[first + np.arange(self.basis(good).size), logs]
+
+    def order(self, good: int) -> list[int]:
+        """The goods whose blocks an equation's basis takes, in order; −1 stands for the market's shifters."""
+        return [*(other for part in self.rivals(good) for other in part), *[-1] * bool(self.common_degrees), good]
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """A shape on a box, which it maps to the unit cube."""
+
+    shape: Shape
+    lower: Points  # of one market
+    width: Points
+
+    @classmethod
+    def around(cls, shape: Shape, points: Points, whole_shares: bool = False) -> "Sieve":
+        """On the least box that holds the points and treats a group's goods alike; shares may span all of [0, 1]."""
+        lower, upper = points.goods.min(axis=0), points.goods.max(axis=0)
+        for group in set(shape.groups):
+            members = np.array(shape.groups) == group
+            lower[members], upper[members] = lower[members].min(axis=0), upper[members].max(axis=0)
+        if whole_shares:
+            lower[:, 0], upper[:, 0] = 0.0, 1.0
+        widths = [np.where(width > 0, width, 1.0)[None] for width in (upper - lower, np.ptp(points.common, axis=0))]
+        return cls(shape, Points(lower[None], points.common.min(axis=0)[None]), Points(*widths))
+
+    def chunks(self, markets: int, size: int | None = None) -> Iterator[slice]:
+        step = max(64, CHUNK_SIZE // (size or self.shape.largest))
+        return (slice(first, first + step) for first in range(0, markets, step))
+
+    def functions(self, good: int, points: Points, orthogonal: bool = False) -> Floats:
+        """An equation's basis as (functions, markets): Bernstein's, or Legendre's of the same span."""
+        blocks = [
+            tensor([legendre(*axis) if orthogonal else bernstein(*axis)[0] for axis in self._axes(owner, points)])
+            for owner in self.shape.order(good)
+        ]
+        functions = self.shape.basis(good).functions(blocks)
+        if not self.shape.logit_terms:
+            return functions
+        return np.vstack([functions, np.log(points.shares[:, good]), -np.log(points.outside)])
+
+    def changes(self, good: int, points: Points, direction: Floats) -> Floats:
+        """The derivative of ``functions`` as the goods' first arguments move along (markets, goods, arguments)."""
+        blocks, rates = [], []
+        for owner in self.shape.order(good):
+            block, slopes = self._block(owner, points, direction.shape[2])
+            blocks.append(block)
+            parts = (slope * direction[:, owner, argument] for argument, slope in enumerate(slopes))
+            rates.append(sum(parts, np.zeros_like(block)))
+        changes = self.shape.basis(good).changes(blocks, rates)
+        if not self.shape.logit_terms:
+            return changes
+        moves = direction[..., 0]
+        return np.vstack([changes, moves[:, good] / points.shares[:, good], moves.sum(axis=1) / points.outside])
+
+    def evaluate(self, coefficients: Floats, points: Points, arguments: int = 1) -> tuple[Floats, Floats]:
+        """``h`` as (markets, goods), and its slopes in the goods' first arguments as (arguments, markets, j, k)."""
+        markets, goods = points.shares.shape
+        values, slopes = np.empty((goods, markets)), np.empty((arguments, goods, goods, markets))
+        for chunk in self.chunks(markets):
+            part = points.take(chunk)
+            blocks = {owner: self._block(owner, part, arguments) for owner in self.shape.order(0)}
+            for good in range(goods):
+                order = self.shape.order(good)
+                own = coefficients[self.shape.span(good)]
+                gradients = self.shape.basis(good).gradients(own, [blocks[owner][0] for owner in order])
+                values[good, chunk] = np.einsum("vt,vt->t", gradients[-1], blocks[good][0])
+                for owner, gradient in zip(order, gradients, strict=True):
+                    for argument, slope in enumerate(blocks[owner][1]):
+                        slopes[argument, good, owner, chunk] = np.einsum("vt,vt->t", gradient, slope)
+        if self.shape.logit_terms:
+            own, outer = (
+                coefficients[self.shape.polynomials : self.shape.size].reshape(-1, 2)[list(self.shape.groups)].T
+            )
+            values += (own * np.log(points.shares) - outer * np.log(points.outside)[:, None]).T
+            slopes[:1] += outer[:, None, None] / points.outside
+            slopes[:1, range(goods), range(goods)] += (own / points.shares).T
+        return values.T, np.moveaxis(slopes, 3, 1)
+
+    def solve(self, coefficients: Floats, start: Points, delta: Floats, max_iterations: int = 25) -> Floats:
+        """The shares at which ``h = delta``, by Newton's method with short steps. NaN where it finds no valid ones."""
+        solution = np.full(delta.shape, np.nan)
+        active = np.flatnonzero(np.isfinite(start.goods).all(axis=(1, 2)) & np.isfinite(delta).all(axis=1))
+        points, width = start.take(active), self.width.shares
+        last = np.zeros_like(points.shares)
+        reach = np.full(len(active), 0.25)
+        for _ in range(max_iterations):
+            if not len(active):
+                break
+            values, slopes = self.evaluate(coefficients, points)
+            step = solve_each(slopes[0], (delta[active] - values)[..., None])[..., 0]
+            size = np.abs(step / width).max(axis=1)
+            # A step that turns back has jumped over the root, as happens where h is nearly flat.
+            reach = np.where((np.vecdot(step, last) < 0) & (size > reach), reach / 2, reach)
+            moved = advance(points.shares, step * (reach / np.maximum(size, reach))[:, None])
+            # The error after a Newton step is of the order of its square.
+            error = np.abs(step / np.minimum(points.shares, points.outside[:, None])).max(axis=1)
+            solution[active[error < 1e-7]] = moved[error < 1e-7]
+            points = points.having(0, moved)
+            going = np.flatnonzero((error >= 1e-7) & (moved.min(axis=1) > VANISHED) & (points.outside > VANISHED))
+            active, points, last, reach = active[going], points.take(going), step[going], reach[going]
+        return solution
+
+    def _axes(self, owner: int, points: Points) -> Sequence[tuple[Floats, int]]:
+        """Each argument of a good, or of the market, on the unit interval, with its degree."""
+        if owner < 0:
+            units, degrees = (points.common - self.lower.common) / self.width.common, self.shape.common_degrees
+        else:
+            units = (points.goods[:, owner] - self.lower.goods[:, owner]) / self.width.goods[:, owner]
+            degrees = self.shape.degrees
+        return list(zip(units.T, degrees, strict=True))
+
+    def _block(self, owner: int, points: Points, arguments: int) -> tuple[Floats, list[Floats]]:
+        """A block's functions and, for a good, their slopes in its first arguments."""
+        values, slopes = zip(*(bernstein(*axis) for axis in self._axes(owner, points)), strict=True)
+        moved = [
+            tensor([*values[:index], slopes[index] / self.width.goods[0, owner, index], *values[index + 1 :]])
+            for index in range(arguments if owner >= 0 else 0)
+        ]
+        return tensor(values), moved
+
+
+def advance(shares: Floats, step: Floats) -> Floats:
+    """Shares after a step, shortened so that each, and the outside good's, keeps at least a tenth of its size."""
+    fall = np.maximum((-step / shares).max(axis=1), step.sum(axis=1) / (1 - shares.sum(axis=1)))
+    return shares + step * (0.9 / np.maximum(fall, 0.9))[:, None]
