@@ -13,7 +13,7 @@ dependencies:
       - matplotlib>=3.9
       - numpy>=2.2
       - openpyxl>=3.1
-      - pandas>=2.2
+      - pandas>=3.0
       - piqp>=0.6
       - pyarrow>=16
       - pyblp>=1.1

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from flexdemand.data.instruments import hausman_instruments as hausman_instruments
     from flexdemand.data.markets import Markets as Markets
     from flexdemand.data.reading import read_table as read_table
+    from flexdemand.data.simulated import simulate_two_goods as simulate_two_goods
     from flexdemand.data.specification import Specification as Specification
     from flexdemand.errors import FlexdemandWarning as FlexdemandWarning
     from flexdemand.errors import InputError as InputError
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
     from flexdemand.estimators.bundles import fit_bundles as fit_bundles
     from flexdemand.estimators.gmm import Search as Search
     from flexdemand.estimators.mixed_logit import fit_mixed_logit as fit_mixed_logit
+    from flexdemand.estimators.nonparametric.estimate import fit_nonparametric as fit_nonparametric
+    from flexdemand.estimators.nonparametric.options import Degree as Degree
+    from flexdemand.estimators.nonparametric.options import Restrictions as Restrictions
+    from flexdemand.estimators.nonparametric.plots import plot_elasticity_curves as plot_elasticity_curves
     from flexdemand.estimators.sieve import fit_sieve as fit_sieve
     from flexdemand.estimators.sieve_search import Sieve as Sieve
     from flexdemand.models.integration import Integration as Integration
@@ -31,10 +36,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "BoundsOptions": "estimators.bounds.problem",
     "Bundles": "data.bundles",
+    "Degree": "estimators.nonparametric.options",
     "FlexdemandWarning": "errors",
     "InputError": "errors",
     "Integration": "models.integration",
     "Markets": "data.markets",
+    "Restrictions": "estimators.nonparametric.options",
     "Search": "estimators.gmm",
     "Sieve": "estimators.sieve_search",
     "Specification": "data.specification",
@@ -44,10 +51,13 @@ _HOMES = {
     "fit_bounds": "estimators.bounds.fit",
     "fit_bundles": "estimators.bundles",
     "fit_mixed_logit": "estimators.mixed_logit",
+    "fit_nonparametric": "estimators.nonparametric.estimate",
     "fit_sieve": "estimators.sieve",
     "hausman_instruments": "data.instruments",
     "load_dataset": "data.datasets",
+    "plot_elasticity_curves": "estimators.nonparametric.plots",
     "read_table": "data.reading",
+    "simulate_two_goods": "data.simulated",
 }
 
 __all__ = list(_HOMES)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.limits import require_rows
 from flexdemand.errors import InputError, counted, listing, suggestion
 
 # A column's name, one value for all rows, or a value for each row.
@@ -26,6 +27,7 @@ class Table:
         """Wrap a copy of the frame. ``read_table`` leaves the file's name in ``attrs``."""
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The {role} must be a pandas DataFrame, not {type(frame).__name__}. Use read_table.")
+        require_rows(len(frame), frame.attrs.get("source", role))
         table = cls(frame.copy(), frame.attrs.get("source", role))
         if frame.empty:
             raise table.error("the table has no rows.")

@@ -7,6 +7,7 @@ from flexdemand.arrays import Bools, Floats
 from flexdemand.data.agents import Agents
 from flexdemand.data.columns import Table
 from flexdemand.data.layout import Layout
+from flexdemand.data.limits import MOST_PRODUCTS, require_at_most
 from flexdemand.errors import counted, listing
 
 
@@ -51,6 +52,9 @@ class Markets:
                 f"a product appears more than once in a market, in {table.where(repeated)}. "
                 "Add up the repeated rows, or make market_ids tell them apart."
             )
+        sizes = np.bincount(markets)
+        largest = f"products in market {self.market_ids[int(sizes.argmax())]}"
+        require_at_most(MOST_PRODUCTS, sizes.max(), largest, table.source, "Group the smallest, or check market_ids.")
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
         self.agents = None if agents is None else Agents.of(Table.of(agents, "agents"), self.market_ids)

@@ -134,7 +134,9 @@ def _newton(game: _Game, prices: Floats, tolerance: float, max_iterations: int =
             if not worse.any():
                 break
             step[worse] /= 2
-        going = np.flatnonzero((error > tolerance) & ~worse)
+        # Where there is no equilibrium the conditions level off above zero.
+        stalled = np.vecdot(trial, trial) > 0.98 * np.vecdot(pull, pull)
+        going = np.flatnonzero((error > tolerance) & ~worse & ~stalled)
         if not len(going):
             break
         game, active, prices = game.take(going), active[going], (prices + step)[going]

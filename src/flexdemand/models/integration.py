@@ -7,9 +7,9 @@ from numpy.polynomial import hermite_e
 from scipy import special
 
 from flexdemand.arrays import Floats
+from flexdemand.data.limits import MOST_DRAWS
 from flexdemand.errors import InputError, require_choice, require_count
 
-MOST_CONSUMERS = 1_000_000
 DEFAULT_GAUSS_SIZES = {1: 21, 2: 11, 3: 7}
 DEFAULT_DRAWS = 512
 
@@ -55,9 +55,9 @@ class Integration:
         size = self.size or DEFAULT_GAUSS_SIZES.get(dimensions, 7)
         use_gauss = self.rule == "gauss" or (self.rule == "auto" and agents * size**dimensions <= 1200)
         each = size**dimensions if use_gauss else -(-(self.size or DEFAULT_DRAWS) // agents)
-        if agents * each > MOST_CONSUMERS:
+        if agents * each > MOST_DRAWS:
             raise InputError(
-                f"This integration needs {agents * each:,} consumers a market, and the limit is {MOST_CONSUMERS:,}. "
+                f"This integration needs {agents * each:,} consumers a market, and the limit is {MOST_DRAWS:,}. "
                 "Use Integration('sobol', size=…) with fewer draws."
             )
         if use_gauss:

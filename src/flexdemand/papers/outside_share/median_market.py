@@ -38,7 +38,8 @@ def project(
             _outcomes(structure, grid, corners["lambda"].iloc[0], corners[["alpha", "beta"]].to_numpy().tolist())
             for _, corners in points.groupby("lambda")
         )
-        frames.append(_extremes(found).assign(**points[["replication", "variant"]].iloc[0].to_dict()))
+        first = points.iloc[0]
+        frames.append(_extremes(found).assign(replication=first["replication"], variant=first["variant"]))
     return {"market": market, "projections": pd.concat(frames, ignore_index=True)}
 
 

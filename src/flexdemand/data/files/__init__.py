@@ -1,0 +1,1 @@
+"""The parts of ``read_table``: one module for each format, and the steps that they share."""
