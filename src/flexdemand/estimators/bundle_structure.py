@@ -87,7 +87,8 @@ def with_bundles(
     if family.lists_options:
         _require_listable(data, menu, model.tastes.consumers)
         model = replace(model, layout=MenuLayout(data.layout.markets, data.layout.products, menu))
-    structure = replace(structure, model=model)
+    arguments = {**structure.arguments, "category": category, "synergy": synergy, "bundles": bundles}
+    structure = replace(structure, model=model, arguments=arguments)
     _require_feasible(structure, family, structure.arrange(fixed, "fixed")[1][len(model.tastes.parameters) :])
     return structure
 

@@ -99,6 +99,7 @@ class Moments:
     regression: Regression
     basis: InstrumentBasis
     root: Floats | None = None  # R; the identity in the first step
+    weighted_at: Floats | None = None  # the demand shocks that gave R
 
     @classmethod
     def pooled(cls, regression: Regression) -> "Moments":
@@ -158,7 +159,7 @@ class Moments:
                 f"{'row' if clusters is None else 'cluster'} only. Drop it, or use steps=1."
             )
         lower = np.linalg.cholesky(covariance)
-        return replace(self, root=linalg.solve_triangular(lower, np.eye(len(lower)), lower=True))
+        return replace(self, root=linalg.solve_triangular(lower, np.eye(len(lower)), lower=True), weighted_at=xi)
 
     def first_stage(self) -> pd.DataFrame:
         """For each endogenous regressor, the F statistic of the excluded instruments.

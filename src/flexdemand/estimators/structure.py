@@ -1,7 +1,9 @@
 """A demand model tied to a data set's formulas, so that it can be inverted and asked about other prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,7 @@ class Structure:
     linear: Design
     characteristics: Characteristics
     model: DemandModel
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # that built it, so that a saved fit can again
 
     @classmethod
     def mixed_logit(
@@ -49,7 +52,7 @@ class Structure:
         else:
             tastes = discrete_tastes(data, spec, characteristics, spec.types)
         model = DemandModel(data.layout, characteristics.values, tastes, SingleProducts())
-        return cls(data, spec, linear, characteristics, model)
+        return cls(data, spec, linear, characteristics, model, {"integration": integration, "fixed": copy(fixed)})
 
     @property
     def labels(self) -> list[str]:
