@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from flexdemand.models.bundles import ListedBundles, pair_sums
 from flexdemand.models.inversion import invert
-from flexdemand.models.pairs import PairBundles, PairChoices
+from flexdemand.models.pairs import FewKindsChoices, PairBundles, PairChoices
 from flexdemand.models.population import Population
 
 
@@ -47,11 +47,26 @@ def test_the_fast_path_equals_enumeration(classes):
         lambda c: c.synergy_response(term),
         lambda c: c.synergy_response(term, loadings[:, 0]),
         lambda c: c.solve(term),
+        lambda c: c.shares_after(term[:, 0]),
     ):
         np.testing.assert_allclose(question(fast), question(slow), rtol=1e-10, atol=1e-13)
 
 
-@settings(max_examples=80, deadline=None, derandomize=True)
+@pytest.mark.parametrize("layout", ["any two", "two units", "across kinds"])
+def test_trial_shares_by_kind_equal_enumeration(layout):
+    rng = np.random.default_rng(4)
+    kinds = np.array([[0] * 5 + [1] * 3 + [2], [1, 0] * 4 + [0]])  # one kind has one product, or none
+    synergies = symmetric(rng.normal(size=(3, 3)))[kinds[:, :, None], kinds[:, None]]
+    barred = {"any two": np.eye(9), "two units": 1 - np.eye(9), "across kinds": kinds[:, :, None] == kinds[:, None]}
+    synergies = np.where(barred[layout], -np.inf, synergies)
+    population, (delta, change) = people(rng, PairBundles(synergies, kinds=kinds), 2, 9, 7), rng.normal(size=(2, 2, 9))
+    choices = population.choose(delta)
+    assert isinstance(choices, FewKindsChoices)
+    expected = enumerated_shares(population, synergies, delta + change)
+    np.testing.assert_allclose(choices.shares_after(change), expected, rtol=1e-10)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
     products=st.sampled_from([2, 5, 12]),
@@ -60,14 +75,17 @@ def test_the_fast_path_equals_enumeration(classes):
     level=st.sampled_from([-10, -3, 0]),
     start=st.sampled_from([None, 0, 30, 400]),
     across=st.booleans(),
+    common=st.booleans(),
 )
 def test_shares_are_reached_from_any_start_even_among_strong_complements(
-    seed, products, consumers, synergy, level, start, across
+    seed, products, consumers, synergy, level, start, across, common
 ):
     rng = np.random.default_rng(seed)
     group = np.arange(products) % 2 if across else np.arange(products)
-    synergies = np.where(group[:, None] != group, symmetric(rng.normal(synergy, 1, (5, products, products))), -np.inf)
-    population = people(rng, PairBundles(synergies), 5, products, consumers)
+    synergies = symmetric(rng.normal(synergy, 0 if common else 1, (5, products, products)))
+    synergies = np.where(group[:, None] != group, synergies, -np.inf)
+    kinds = np.tile(np.arange(products) % 2, (5, 1)) if common else None
+    population = people(rng, PairBundles(synergies, kinds=kinds), 5, products, consumers)
     shares = enumerated_shares(population, synergies, rng.normal(level, 1, (5, products)))
     found = invert(population, shares, None if start is None else start * rng.normal(size=shares.shape))
     assert found.converged.all()

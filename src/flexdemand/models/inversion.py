@@ -75,6 +75,9 @@ def _newton(
         accepted = welfare - spending <= value + 1e-4 * slope + rounding
         gap, change = choices.shortfall(target)
         solved = _close(gap, trial, tolerance)
+        if solved.all():
+            delta[active] = trial
+            return
         accepted |= solved
 
         radius = np.where(accepted, np.minimum(4 * radius, 1e8), np.maximum(np.abs(step).max(axis=1) / 4, 1e-3))

@@ -1,8 +1,11 @@
 """A demand model is tastes × a choice set, here over all the markets of a data set."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cache, cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,6 +46,7 @@ class DemandModel:
     characteristics: Floats  # (rows, characteristics) those on which tastes differ
     tastes: Tastes
     choice_sets: ChoiceFamily
+    threads: int = 1  # blocks of markets are independent, so results do not depend on this
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -59,8 +63,11 @@ class DemandModel:
 
     def shares(self, theta: Floats, delta: Floats) -> Floats:
         shares = np.empty_like(delta)
-        for block in self.blocks:
+
+        def fill(block: Block) -> None:
             shares[block.rows] = self.population(theta, block).choose(delta[block.rows]).shares
+
+        self._each_block(fill)
         return shares
 
     def invert(
@@ -76,14 +83,27 @@ class DemandModel:
         delta = np.empty_like(shares)
         derivatives = np.full((len(shares), len(theta) if slopes else 0), np.nan)
         converged = np.empty(self.layout.markets.max() + 1, bool)
-        for block in self.blocks:
+
+        def fill(block: Block) -> None:
             population = self.population(theta, block)
             inversion = invert(population, shares[block.rows], None if start is None else start[block.rows], tolerance)
             delta[block.rows], converged[block.markets] = inversion.delta, inversion.converged
             if derivatives.size and inversion.converged.all():
                 responses = self._share_derivatives(theta, block, population, inversion.choices)
                 derivatives[block.rows] = -inversion.choices.solve(responses)
+
+        self._each_block(fill)
         return MeanUtilities(delta, derivatives, converged)
+
+    def _each_block(self, work: Callable[[Block], None]) -> None:
+        if self.threads == 1 or len(self.blocks) == 1:
+            for block in self.blocks:
+                work(block)
+            return
+        # numpy releases the interpreter's lock in exp and BLAS. A block is too small for BLAS's own threads to help.
+        context = copy_context()  # holds numpy's error settings
+        with _blas().limit(limits=1), ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(lambda block: context.copy().run(work, block), self.blocks))
 
     def _share_derivatives(self, theta: Floats, block: Block, population: Population, choices: Choices) -> Floats:
         of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
@@ -92,3 +112,11 @@ class DemandModel:
             self.choice_sets.share_derivatives(of_choices, block, choices),
         ]
         return np.concatenate(parts, axis=2)
+
+
+@cache
+def _blas() -> Any:
+    """Finding the loaded libraries takes milliseconds, so it is done once."""
+    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+    return ThreadpoolController().select(user_api="blas")

@@ -6,6 +6,7 @@ With ``e_i = exp(u_i)`` and ``G = exp(Γ)``, doubled on its diagonal, the logit'
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from flexdemand.models.bundles import BundleChoices, ListedBundles, ListedChoice
 
 # Two utilities and a synergy below these cannot overflow when they are added and exponentiated.
 MOST_UTILITY, MOST_SYNERGY = 250.0, 90.0
+# With fewer products of a kind than this, on average, the plain matrix product is as fast as one by kinds.
+PRODUCTS_PER_KIND = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class PairBundles:
     synergies: Floats  # (markets, products, products) symmetric; the diagonal is two units, and −∞ is no option
     classes: Ints | None = None  # (markets, products, products)
     deviations: Floats | None = None  # (markets, classes, consumers)
+    kinds: Ints | None = None  # (markets, products) given if the synergy of two products depends only on their kinds
 
     def choose(self, utilities: Floats, weights: Floats) -> "PairChoices | ListedChoices":
         if (utilities.max() > MOST_UTILITY or self._extreme) and self._can_list(utilities.shape[2]):
@@ -39,15 +43,16 @@ class PairBundles:
         totals = 1 + ones @ odds + (ones @ units) / 2
         units += odds
         units *= (1 / totals)[:, None]
-        return PairChoices(self._layers, odds, totals, units, weights)
+        if self._factors is None:
+            return PairChoices(self._layers, odds, totals, units, weights)
+        return FewKindsChoices(self._layers, odds, totals, units, weights, *self._factors)
 
     def first_guess(self, shares: Floats, weights: Floats) -> Floats:
         return logit_guess(shares, weights, 2)
 
     def take(self, markets: Ints) -> "PairBundles":
-        if self.classes is None or self.deviations is None:
-            return PairBundles(self.synergies[markets])
-        return PairBundles(self.synergies[markets], self.classes[markets], self.deviations[markets])
+        optional: list[Any] = [self.classes, self.deviations, self.kinds]
+        return PairBundles(self.synergies[markets], *(None if part is None else part[markets] for part in optional))
 
     def listed(self) -> ListedBundles:
         """The same options, one by one."""
@@ -80,6 +85,20 @@ class PairBundles:
             return [(odds, None)]
         factors = np.exp(self.deviations)
         return [(odds * (self.classes == layer), factors[:, layer]) for layer in range(factors.shape[1])]
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats, Floats] | None:
+        """``U``, ``M`` and ``d`` of ``G = U'MU + diag(d)``, where that saves time."""
+        if (
+            self.kinds is None
+            or self.deviations is not None
+            or PRODUCTS_PER_KIND * (self.kinds.max() + 1) > self.kinds.shape[1]
+        ):
+            return None
+        members = 1.0 * (self.kinds[:, None] == np.arange(self.kinds.max() + 1)[:, None])
+        odds, different = self._layers[0][0], 1 - np.eye(self.kinds.shape[1])
+        between = members @ (odds * different) @ members.mT / np.maximum(members @ different @ members.mT, 1)
+        return members, between, diagonal(odds) - matvec(members.mT, diagonal(between))
 
 
 # For each class, ``G_c`` and the consumers' factors on it, if they have any.
@@ -138,3 +157,32 @@ class PairChoices(BundleChoices):
     def synergy_units(self, term: Floats, loadings: Floats | None) -> Floats:
         joint = self._joint if loadings is None else self.joint(self.weights * loadings)
         return matvec(joint * term, np.ones(term.shape[:2]))
+
+
+@dataclass(frozen=True)
+class FewKindsChoices(PairChoices):
+    """Choices for which ``G = U'MU + diag(d)`` has a low rank but for its diagonal.
+
+    Taking a product's pair with itself out again loses digits when its odds are huge. So only the trial steps of the
+    inversion use this form, and the plain one checks their result.
+    """
+
+    members: Floats  # U as (markets, kinds, products)
+    between: Floats  # M as (markets, kinds, kinds)
+    excess: Floats  # d as (markets, products)
+
+    def shares_after(self, change: Floats) -> Floats:
+        scale = np.exp(change)
+        members, excess = self.members * scale[:, None], self.excess * scale**2
+        sums = members @ self.odds
+        partners = self.between @ sums
+        totals = 1 + (sums * (1 + partners / 2)).sum(axis=1)
+        if within := excess.any():
+            totals += matvec(self._squares.mT, excess) / 2
+        weights = self.weights / totals
+        shares = np.vecdot(self.odds @ ((1 + partners) * weights[:, None]).mT, members.mT)
+        return shares + excess * matvec(self._squares, weights) if within else shares
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return self.odds**2

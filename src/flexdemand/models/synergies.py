@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from hashlib import sha256
 from typing import cast
 
 import numpy as np
@@ -32,7 +33,7 @@ class Synergies:
     menu: Menu
     terms: PairTerms
     deviations: LinearTastes
-    _indices: dict[bytes, Ints] = field(default_factory=dict, repr=False, compare=False)
+    _indices: dict[str, Ints] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -51,7 +52,7 @@ class Synergies:
             deviations = self.deviations.at(theta[len(self.means) :], block.markets)[0][:, self._varying]
         if not self.lists_options:
             if deviations is None:
-                return PairBundles(synergies)
+                return PairBundles(synergies, kinds=self.terms.kinds[block.rows] if self.menu.listed is None else None)
             values, classes = self._classes
             return PairBundles(synergies, classes[index], values @ deviations)
         incidence = self.menu.incidence(block.rows[0])
@@ -85,7 +86,7 @@ class Synergies:
 
     def _index(self, block: Block) -> Ints:
         """Looked up once for each block, and kept in the smallest type that holds it."""
-        key = block.markets.tobytes() + b"/" + block.rows.tobytes()
+        key = f"{block.rows.shape}{sha256(block.rows.tobytes()).hexdigest()}"
         if key not in self._indices:
             index = self.terms.index(block.rows, self.menu)
             self._indices[key] = index.astype(np.min_scalar_type(len(self.terms.values)))
