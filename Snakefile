@@ -16,6 +16,7 @@ for name in PLAN.names:
 
 
 include: "workflow/rules/exhibits.smk"
+include: "workflow/rules/studies.smk"
 include: "workflow/rules/targets.smk"
 
 
@@ -23,3 +24,4 @@ rule all:
     default_target: True
     input:
         f"results/{SCALE}/index.html",
+        STUDY_PAGES,

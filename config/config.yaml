@@ -4,3 +4,5 @@ scale: paper
 seed: 20260224
 # The folder that `redraw` reads and `publish` writes. By default, results/reference beside the Snakefile.
 reference: null
+# Study files, looked for in the working folder and then beside the Snakefile. docs/studies.md has their format.
+studies: [config/studies/cereal.yaml, config/studies/automobiles.yaml, config/studies/two_categories.yaml]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from flexdemand.estimators.bounds.problem import BoundsOptions as BoundsOptions
     from flexdemand.estimators.bundle_structure import Synergy as Synergy
     from flexdemand.estimators.bundles import fit_bundles as fit_bundles
+    from flexdemand.estimators.comparison import compare_fits as compare_fits
     from flexdemand.estimators.gmm import Search as Search
     from flexdemand.estimators.mixed_logit import fit_mixed_logit as fit_mixed_logit
     from flexdemand.estimators.nonparametric.estimate import fit_nonparametric as fit_nonparametric
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from flexdemand.estimators.sieve import fit_sieve as fit_sieve
     from flexdemand.estimators.sieve_search import Sieve as Sieve
     from flexdemand.models.integration import Integration as Integration
+    from flexdemand.storage.fits import load_fit as load_fit
+    from flexdemand.storage.fits import save_fit as save_fit
 
 _HOMES = {
     "BoundsOptions": "estimators.bounds.problem",
@@ -47,6 +50,7 @@ _HOMES = {
     "Specification": "data.specification",
     "Synergy": "estimators.bundle_structure",
     "characteristic_sums": "data.instruments",
+    "compare_fits": "estimators.comparison",
     "differentiation_instruments": "data.instruments",
     "fit_bounds": "estimators.bounds.fit",
     "fit_bundles": "estimators.bundles",
@@ -55,8 +59,10 @@ _HOMES = {
     "fit_sieve": "estimators.sieve",
     "hausman_instruments": "data.instruments",
     "load_dataset": "data.datasets",
+    "load_fit": "storage.fits",
     "plot_elasticity_curves": "estimators.nonparametric.plots",
     "read_table": "data.reading",
+    "save_fit": "storage.fits",
     "simulate_two_goods": "data.simulated",
 }
 

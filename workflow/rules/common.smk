@@ -7,13 +7,16 @@ from filelock import FileLock, Timeout
 
 from flexdemand.errors import InputError
 from flexdemand.replication.plan import REDRAW, Plan, call, templates
+from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
 
 try:
     PLAN = Plan(ROOT, config)
+    STUDIES = read_studies(PLAN.config["studies"], PLAN.root, PLAN.scale)
 except InputError as error:
     sys.exit(f"flexdemand: {error}")
 
 SCALE = PLAN.scale
+STUDY_PAGES = [f"results/studies/{name}/index.html" for name in STUDIES]
 ENVIRONMENT = str(PLAN.root / "envs" / "flexdemand.yaml")
 GATHER = call("replication.runner:gather")
 LOCK = FileLock(f"results/{SCALE}/.lock", thread_local=False)
@@ -23,6 +26,9 @@ wildcard_constraints:
     run=f"{SCALE}|{REDRAW}",
     paper="|".join(PLAN.names),
     exhibit=r"\w+",
+    study=r"[^/]+",
+    model=r"\w+",
+    question=r"\w+",
     first=r"\d+",
     last=r"\d+",
 
@@ -56,3 +62,29 @@ def exhibit_position(wildcards):
 def claim_inputs(wildcards):
     paper = paper_of(wildcards)
     return paper.inputs(wildcards.run, paper.checks.reads)
+
+
+def study_of(wildcards):
+    return STUDIES[wildcards.study]
+
+
+def study_files(wildcards):
+    return study_of(wildcards).files
+
+
+def study_model_name(wildcards):
+    return named(study_of(wildcards).models, wildcards.model)
+
+
+def study_question_name(wildcards):
+    return named(study_of(wildcards).questions, wildcards.question)
+
+
+def study_level(wildcards):
+    # Only the bounds need it to be estimated, so only they run again when it changes.
+    study = study_of(wildcards)
+    return study.inference["level"] if study.models[study_model_name(wildcards)]["method"] == "bounds" else None
+
+
+def study_memory(wildcards):
+    return 1500 + 30 * sum(Path(file).stat().st_size for file in study_files(wildcards)) // 2**20

@@ -42,7 +42,7 @@ class Markets:
         sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
         self.table = table = _with_sales(table, sales, drop_zero_shares)
         if sales == "quantities" and "market_size" in table:
-            table.frame["shares"] = table.numbers("quantities") / _market_sizes(table)
+            table.frame["shares"] = table.numbers("quantities") / market_sizes(table)
 
         markets, self.market_ids = table.codes("market_ids")
         product_codes, self.product_ids = table.codes("product_ids")
@@ -121,7 +121,7 @@ def _with_sales(table: Table, sales: str, drop: bool) -> Table:
     return table
 
 
-def _market_sizes(table: Table) -> Floats:
+def market_sizes(table: Table) -> Floats:
     sizes, markets = table.numbers("market_size"), table.codes("market_ids")[0]
     bad = (sizes <= 0) | ~np.isclose(sizes, sizes[np.unique(markets, return_index=True)[1]][markets])
     if bad.any():

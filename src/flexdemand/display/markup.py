@@ -1,7 +1,8 @@
-"""Tables as Markdown and LaTeX. Every label is text: nothing in it can become markup."""
+"""Tables as Markdown, LaTeX and CSV. Every label is text: nothing in it can become markup."""
 
 import re
 
+import pandas as pd
 from pylatexenc.latexencode import RULE_CALLABLE, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
 from flexdemand.display.tables import Cell, Panel, Table, lines_of
@@ -13,6 +14,15 @@ SCRIPTS = {
     "−": "-",
     "|": "|",
 }
+
+
+def csv(frame: pd.DataFrame) -> str:
+    """An apostrophe goes before any text that a spreadsheet would run as a formula."""
+
+    def guarded(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and re.match(r"[\t\r]|\s*[-=+@]", value) else value
+
+    return frame.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\n")
 
 
 def markdown(table: Table) -> str:

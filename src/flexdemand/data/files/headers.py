@@ -60,11 +60,16 @@ def _renamed(names: list[str], renames: Mapping[str, str]) -> list[str]:
 
 
 def data_rows(cells: pd.DataFrame, header: Sequence[str], source: str) -> pd.DataFrame:
-    """Trimmed text cells, without empty rows, repeats of the header, and notes or totals at the foot."""
-    cells = cells.apply(lambda column: column.str.strip())
+    """Trimmed text cells, without empty rows, repeats of the header, units under it, and notes or totals."""
+    cells = cells.apply(lambda column: column.str.replace("\u00a0", " ").str.strip())
     filled = (cells != "").sum(axis=1)
     repeats = (cells == [name.strip().lstrip("\ufeff") for name in header]).sum(axis=1) >= max(len(header) - 1, 2)
     cells = cells[(filled > 0) & ~repeats]
+    digits = [sum(bool(re.search(r"\d", cell)) for cell in row) for row in cells.head(3).to_numpy().tolist()]
+    if len(digits) == 3 and digits[0] == 0 and min(digits[1:]) > 1:
+        units = listing(filter(None, cells.iloc[0].tolist()))
+        warn(f"{source}: left out the row under the header, which has no numbers: {units}.")
+        cells = cells.iloc[1:]
     end = len(cells)
     while end > 1 and is_footer(cells.iloc[end - 1].tolist(), len(header)):
         end -= 1

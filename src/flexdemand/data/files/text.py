@@ -39,9 +39,16 @@ def decoded(content: bytes, encoding: str | None, source: str) -> str:
     except UnicodeDecodeError as error:
         if marked or encoding:
             raise InputError(f"byte {error.start:,} is not {marked or encoding}. Save the file as UTF-8.") from error
+        lenient = content.decode(errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not UTF-8, though the rest is. Type its accents again.") from error
         text = _code_page(content, source)
-    if "\0" in text.rstrip("\0"):
-        raise InputError("this is not a CSV, TSV, Parquet, Stata or Excel (.xlsx) file. Save it as one of those.")
+    if (null := text.rstrip("\0").find("\0")) >= 0:
+        raise InputError(
+            f"line {text.count(chr(10), 0, null) + 1} holds a null character, so the file is damaged or is not text. "
+            "Save it as CSV, TSV, Parquet, Stata or Excel (.xlsx)."
+        )
     return re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a")).replace("\ufeff", "")
 
 

@@ -54,7 +54,9 @@ def _digits(column: pd.Series) -> pd.Series | None:
     if text.str.contains(r"[^-+.,\deE]").any():
         if len(set(re.findall(CURRENCY, "".join(text.head(10_000))))) > 1:
             return None
-        for old, new in (("[\u00a0\u202f]", " "), ("−", "-"), ("’", "'"), (f" ?({CURRENCY}|%$) ?", "")):
+        if text.str.contains("[\u202f\uff00-\uffef]").any():
+            text = text.str.normalize("NFKC")  # narrow spaces and full-width digits
+        for old, new in (("[−–]", "-"), ("’", "'"), (f" ?({CURRENCY}|%$) ?", "")):
             text = text.str.replace(old, new, regex=True)
         text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)  # an accountant's minus sign
     is_code = text.str.fullmatch(r"\d+").all() and text.str.match(r"0\d|\d{19}").any()

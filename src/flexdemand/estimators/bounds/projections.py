@@ -18,7 +18,7 @@ from flexdemand.errors import FlexdemandWarning, InputError, warn
 from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.estimators.bounds.search import Slice
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.fit import pair_table
+from flexdemand.estimators.fit import Counterfactual, pair_table
 from flexdemand.estimators.scenario import firms_of
 from flexdemand.progress import progress
 
@@ -29,6 +29,18 @@ class _Candidate(ChoiceFit):
     def _shares(self) -> Floats:
         return self._structure.model.shares(self._theta, self._delta)
 
+    def counterfactual(self, **changes: Any) -> Counterfactual:
+        """NaN where some demand does not fall: on the way there it is flat, and prices have no bound."""
+        found, flat = super().counterfactual(**changes), np.zeros(len(self.data))
+        for rows, response in self.responses():
+            flat[rows] = ~(diagonal(response.slopes) < 0)
+        markets = self.data.totals(flat) > 0
+        found.products.loc[markets[self.data.layout.markets], ["prices", "shares"]] = np.nan
+        outcomes = ["consumer_surplus_after", "consumer_surplus_change", "profit_after", "tax_revenue"]
+        found.markets.loc[markets, outcomes] = np.nan
+        found.markets.loc[markets, "converged"] = False
+        return found
+
     def responses(self) -> Iterator[tuple[Any, Response]]:
         for block in self._blocks():
             yield block.rows, self._demand(block).respond(self.data.prices[block.rows])
@@ -37,8 +49,8 @@ class _Candidate(ChoiceFit):
 class Projections:
     """Each method gives ``lower`` and ``upper`` over the accepted parameters and each market's outside shares.
 
-    Given the nonlinear parameters and the outside share, demand depends only on the price coefficients, so their ends
-    are all that need trying.
+    Given the nonlinear parameters and the outside share, demand depends only on the price coefficients, and only their
+    ends are tried. That is exact for what is monotone in them, as elasticities and, nearly always, prices are.
     """
 
     def __init__(self, problem: BoundsProblem, accepted: Sequence[Slice]) -> None:
@@ -95,7 +107,7 @@ class Projections:
     def counterfactual(self, **changes: Any) -> pd.DataFrame:
         """Bounds on each new price, for the arguments of a fit's ``counterfactual``.
 
-        A price is unbounded where some accepted model has no equilibrium.
+        A price is unbounded where some accepted model has no equilibrium, or a demand that does not fall.
         """
         models = (model for group in self._candidates() for model in group)
         with warnings.catch_warnings():
@@ -111,8 +123,8 @@ class Projections:
 
         def means() -> Iterator[Floats]:
             for group in self._candidates():
-                by_outside_share = np.array([statistic(model) for model in group], float)
-                yield from (by_outside_share.min(axis=0).mean(axis=0), by_outside_share.max(axis=0).mean(axis=0))
+                least, greatest = _extremes(statistic(model) for model in group)
+                yield from (least.mean(axis=0), greatest.mean(axis=0))
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FlexdemandWarning)
@@ -160,12 +172,20 @@ class Projections:
         return self.data.ids().assign(lower=lower[order], upper=upper[order])
 
 
-def _envelope(arrays: Iterable[ArrayLike]) -> tuple[Floats, Floats]:
-    """The least and greatest of each entry. An entry that is ever NaN is unbounded."""
+def _extremes(arrays: Iterable[ArrayLike]) -> tuple[Floats, Floats]:
+    """The least and greatest of each entry, or NaN if it ever is. Once all are NaN, no more arrays are computed."""
     lower: Any = np.inf
     upper: Any = -np.inf
     for values in arrays:
         lower, upper = np.minimum(lower, np.asarray(values)), np.maximum(upper, np.asarray(values))
+        if np.isnan(lower).all():
+            break
+    return lower, upper
+
+
+def _envelope(arrays: Iterable[ArrayLike]) -> tuple[Floats, Floats]:
+    """The extremes, with an entry that is ever NaN unbounded."""
+    lower, upper = _extremes(arrays)
     if (unknown := np.isnan(lower)).any():
         warn(f"{unknown.mean():.0%} of these bounds are infinite: the set holds models in which they are not defined.")
     return np.where(unknown, -np.inf, lower), np.where(unknown, np.inf, upper)

@@ -1,0 +1,15 @@
+format: 1
+title: Two cereals and two milks, with the truth known
+products: {dataset: two_categories}
+specification: {linear: 0 + prices + promotion, absorb: [product_ids], random: 0 + promotion}
+models:
+  mixed_logit: {}
+  sieve: {degree: 3}
+  bundles: {category: category}
+  sieve_with_bundles: {method: sieve, degree: 3, category: category}
+  nonparametric: {specification: {linear: prices + promotion, absorb: null, random: null}}
+  bounds: {outside_share: [0.4, 0.9]}
+questions:
+  cereal_merger: {merge: [1, 2]}
+  cereal_and_milk_merger: {merge: [1, 3]}
+draws: 50

@@ -1,0 +1,127 @@
+"""The file of a saved fit: a zip archive of ``fit.json``, the data as Parquet, and the arrays that the JSON names."""
+
+import io
+import json
+import warnings
+import zipfile
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from flexdemand.data.columns import Table
+from flexdemand.data.markets import Markets
+from flexdemand.errors import FlexdemandWarning, InputError, listing
+from flexdemand.files import replacing
+from flexdemand.storage.states import AnyFit, fit_from, state_of
+from flexdemand.storage.vetting import unvetted
+
+FORMAT = 1
+
+
+def save_fit(fit: AnyFit, path: str | Path) -> None:
+    """Write a fit of any method to one file, with its data, so that ``load_fit`` can answer new questions.
+
+    Examples
+    --------
+    >>> import flexdemand as fd, pathlib, tempfile
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "cereal.fit")
+    >>> fd.save_fit(fit, path)
+    >>> fd.load_fit(path).estimates.round(8).equals(fit.estimates.round(8))
+    True
+    """
+    state, data = state_of(fit), fit.data
+    tables = {"products": data.table} | ({} if data.agents is None else {"agents": data.agents.table})
+    parts = {f"{name}.parquet": _parquet(table) for name, table in tables.items()}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise InputError(f"A saved fit's options must be text or numbers, but one is {value!r}.")
+        np.save(buffer := io.BytesIO(), value, allow_pickle=False)
+        parts[name := f"arrays/{len(parts)}.npy"] = buffer.getvalue()
+        return {"$array": name}
+
+    head = {"format": FORMAT, "flexdemand": version("flexdemand"), "sources": {n: t.source for n, t in tables.items()}}
+    description = json.dumps(head | state, default=encode, indent=1)
+    try:
+        with (
+            replacing(path) as scratch,
+            zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for name, content in {"fit.json": description.encode(), **parts}.items():
+                archive.writestr(name, content)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
+
+
+def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
+    """The fit that ``save_fit`` wrote, in this or an earlier release. Nothing is estimated again.
+
+    Formulas are code, and loading evaluates them. Unless ``trust_formulas``, a file whose formulas do more than
+    arithmetic on columns is refused.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> fd.load_fit("absent.fit")
+    Traceback (most recent call last):
+    flexdemand.errors.InputError: absent.fit: there is no such file.
+    """
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        state, tables = _read(Path(path))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, OSError) as error:
+        raise InputError(f"{path} is not a file that save_fit wrote, or is damaged ({error}).") from error
+    if not trust_formulas and (code := list(unvetted([state["specification"], state["arguments"].get("synergy")]))):
+        raise InputError(
+            f"{path} has formulas that do more than arithmetic: {listing(code)}. If you trust its author, pass "
+            "trust_formulas=True."
+        )
+    with warnings.catch_warnings():
+        # The fit gave this one when it was estimated, and nothing can be done about it now.
+        warnings.filterwarnings("ignore", ".*dropped the redundant instrument", FlexdemandWarning)
+        return fit_from(Markets(**tables), state)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    with zipfile.ZipFile(path) as archive:
+        description = archive.read("fit.json")
+        if (found := json.loads(description)["format"]) > FORMAT:
+            raise InputError(f"{path} has format {found}, which is newer than this release. Upgrade flexdemand.")
+
+        def decode(mapping: dict[str, Any]) -> Any:
+            if "$array" not in mapping:
+                return mapping
+            return np.load(io.BytesIO(archive.read(mapping["$array"])), allow_pickle=False)
+
+        state, tables = json.loads(description, object_hook=decode), {}
+        for name, source in state["sources"].items():
+            tables[name] = pd.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
+            tables[name].attrs["source"] = source
+    return state, tables
+
+
+def _parquet(table: Table) -> bytes:
+    frame = table.frame.copy(deep=False)
+    frame.attrs = {}
+    for name in frame.columns[frame.dtypes == np.dtype(object)]:
+        try:
+            is_storable = not pa.types.is_nested(pa.array(frame[name], from_pandas=True).type)
+        except pa.ArrowException:
+            is_storable = False
+        if not is_storable:
+            raise table.error(
+                f"column {name!r} mixes kinds of values, so it cannot be saved. Make it text, or drop it."
+            )
+    return frame.to_parquet(compression="zstd")

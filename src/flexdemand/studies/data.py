@@ -1,0 +1,54 @@
+"""A study's markets, from its files."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from flexdemand.data import instruments
+from flexdemand.data.columns import Table
+from flexdemand.data.datasets import DATASETS, load_dataset
+from flexdemand.data.files.headers import column_names
+from flexdemand.data.markets import Markets
+from flexdemand.data.reading import read_table
+from flexdemand.errors import InputError, require_choice
+from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.storage.options import call_with
+from flexdemand.studies.simulated import two_categories
+
+SIMULATED = "two_categories"
+BUILDERS: dict[str, Callable[..., pd.DataFrame]] = {
+    "differentiation": instruments.differentiation_instruments,
+    "hausman": instruments.hausman_instruments,
+    "characteristic_sums": instruments.characteristic_sums,
+}
+
+
+def markets_of(settings: Mapping[str, Any]) -> Markets:
+    """Built instruments are made after zero shares are dropped, and numbered on from the file's own."""
+    agents = None if settings["agents"] is None else table_of(settings["agents"])
+    data = Markets(table_of(settings["products"]), agents, drop_zero_shares=settings["drop_zero_shares"])
+    if not settings["build_instruments"]:
+        return data
+    products = data.products
+    for name, arguments in settings["build_instruments"].items():
+        require_choice("In build_instruments, the builder", name, list(BUILDERS))
+        if not isinstance(arguments, Mapping | None):
+            raise InputError(f"build_instruments: {name} must be a mapping, as in {{characteristics: [sugar]}}.")
+        built = call_with(BUILDERS[name], arguments or {}, name, data.products)
+        given = Table(products, data.table.source).numbered("demand_instruments")
+        first = int(given[-1].removeprefix("demand_instruments")) + 1 if given else 0
+        products = products.assign(**{f"demand_instruments{first + n}": built[c] for n, c in enumerate(built.columns)})
+    return Markets(products, agents)
+
+
+def table_of(settings: Mapping[str, Any]) -> pd.DataFrame:
+    if "file" in settings:
+        return read_table(settings["file"], **{key: value for key, value in settings.items() if key != "file"})
+    require_choice("The data set", settings["dataset"], [*DATASETS, SIMULATED])
+    frame = two_categories().data.products if settings["dataset"] == SIMULATED else load_dataset(settings["dataset"])
+    return frame.set_axis(column_names(list(frame.columns), settings.get("columns", {})), axis=1)
+
+
+def truth_of(settings: Mapping[str, Any]) -> ChoiceFit | None:
+    return two_categories() if settings["products"].get("dataset") == SIMULATED else None

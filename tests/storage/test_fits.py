@@ -1,0 +1,101 @@
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import simulate
+
+import flexdemand as fd
+from flexdemand.estimators import gmm
+from flexdemand.storage.vetting import unvetted
+
+pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.FlexdemandWarning")
+
+SPEC = fd.Specification(linear="1 + prices + x + quality", absorb=["product_ids"], random="0 + x")
+PLAIN = fd.Specification(linear="1 + prices + x", random="0 + x")
+
+
+def markets(agents=None):
+    frame = simulate(markets=80).sample(frac=1, random_state=0)
+    return fd.Markets(frame.assign(category=np.where(frame.product_ids < 3, "tea", "cake")), agents)
+
+
+AGENTS = pd.DataFrame({"income": [0.5, 1.0, 2.0]})
+FITS = {
+    "clustered": lambda: fd.fit_mixed_logit(markets(), fd.Specification(**vars(SPEC) | {"clusters": "market_ids"})),
+    "agents": lambda: fd.fit_mixed_logit(
+        markets(AGENTS),
+        fd.Specification(**vars(SPEC) | {"demographics": {"prices": ["I(1/income)"]}}),
+        fixed={"x": np.float64(1.0)},
+        integration=fd.Integration("sobol", 32, seed=3),
+    ),
+    "types": lambda: fd.fit_mixed_logit(markets(), fd.Specification(**vars(PLAIN) | {"types": 2}), steps=1),
+    "sieve": lambda: fd.fit_sieve(markets(), PLAIN, degree=3, weighting="product", steps=2, search=fd.Search()),
+    "parametric": lambda: fd.fit_sieve(markets(), PLAIN, degree=2, sieve=fd.Sieve("uniform")).parametric,
+    "bundles": lambda: fd.fit_bundles(
+        markets(), PLAIN, synergy="1 + same_category", fixed={"synergy[same_category]": -np.inf}, category=None
+    ),
+    "sieve with bundles": lambda: fd.fit_sieve(markets(), PLAIN, degree=2, category="category", search=fd.Search()),
+    "nonparametric": lambda: fd.fit_nonparametric(
+        fd.Markets(fd.simulate_two_goods()), fd.Specification(linear="x"), degree=[1, 2]
+    ),
+    "bounds": lambda: fd.fit_bounds(
+        markets(), SPEC, outside_share=(0.05, 0.95), options=fd.BoundsOptions(points=3, refinements=0, draws=50)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_loaded_or_unpickled_fit_answers_alike_without_a_search(name, tmp_path, monkeypatch):
+    fit = FITS[name]()
+    fd.save_fit(fit, tmp_path / "a.fit")
+    monkeypatch.delattr(gmm.Problem, "solve")
+    for copy in (fd.load_fit(tmp_path / "a.fit"), pickle.loads(pickle.dumps(fit))):
+        assert type(copy) is type(fit)
+        assert repr(copy) == repr(fit)
+        pd.testing.assert_frame_equal(copy.estimates, fit.estimates, rtol=1e-8)
+        pd.testing.assert_frame_equal(copy.own_elasticities(), fit.own_elasticities(), rtol=1e-8)
+        if name not in ("bounds", "nonparametric"):
+            pd.testing.assert_frame_equal(copy.counterfactual(tax=0.1).markets, fit.counterfactual(tax=0.1).markets)
+
+
+def rewritten(tmp_path, change):
+    fd.save_fit(fd.fit_mixed_logit(markets(), fd.Specification(linear="1 + prices")), tmp_path / "a.fit")
+    with zipfile.ZipFile(tmp_path / "a.fit") as old, zipfile.ZipFile(tmp_path / "b.fit", "w") as new:
+        state = json.loads(old.read("fit.json"))
+        change(state)
+        for name in old.namelist():
+            new.writestr(name, json.dumps(state) if name == "fit.json" else old.read(name))
+    return tmp_path / "b.fit"
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(fd.InputError, match="Upgrade"):
+        fd.load_fit(rewritten(tmp_path, lambda state: state.update(format=2)))
+
+
+def test_code_in_a_formula_runs_only_when_trusted(tmp_path):
+    path = rewritten(tmp_path, lambda state: state["specification"].update(linear="1 + {prices.abs()}"))
+    with pytest.raises(fd.InputError, match="trust_formulas"):
+        fd.load_fit(path)
+    assert fd.load_fit(path, trust_formulas=True).converged
+
+
+def test_arithmetic_is_vetted_and_other_code_is_not():
+    assert not list(unvetted(["1 + I(1/income) + np.log(x):C(brand) + {x**2}", "`a b` + bs(x, df=3)", "price (usd)"]))
+    code = ["np.load('f')", "{x.to_csv('f')}", "I(print(1))", "{[a for a in x]}", "a` + {print(1)} + `b"]
+    assert list(unvetted({"linear": code})) == code
+
+
+def test_damaged_files_and_unstorable_columns_are_named(tmp_path):
+    path = rewritten(tmp_path, lambda state: None)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(fd.InputError, match=r"b\.fit is not a file that save_fit wrote"):
+        fd.load_fit(path)
+    frame = simulate()
+    data = fd.Markets(frame.assign(note=[1, "a"] + [None] * (len(frame) - 2)))
+    with pytest.raises(fd.InputError, match="column 'note'"):
+        fd.save_fit(fd.fit_mixed_logit(data, fd.Specification(linear="1 + prices")), tmp_path / "a.fit")
+    assert fd.load_fit(tmp_path / "a.fit").converged  # the earlier file is whole
