@@ -22,4 +22,5 @@ dependencies:
       - pyyaml>=6
       - scipy>=1.15
       - snakemake>=9.20
+      - threadpoolctl>=3.5
       - tqdm>=4.66

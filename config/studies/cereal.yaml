@@ -14,7 +14,7 @@ specification:
 models:
   logit: {method: mixed_logit, specification: {random: null, demographics: null}}
   mixed_logit: {}
-  sieve: {degree: 3, specification: {random: 1}}
+  sieve: {degree: 3, specification: {random: 1}, sieve: {scale: {Intercept: 0.5}}}
   bundles: {}  # any two cereals
   nonparametric: {specification: {linear: prices}}  # 24 goods are too many for it, and the page says so
   bounds: {outside_share: [0.3, 0.85], specification: {random: null, demographics: {prices: [income]}}}

@@ -77,6 +77,8 @@ def fit_model(job: Job) -> None:
         if model["method"] == "bounds":
             arguments["options"] = {"level": job.params.level, **(arguments.get("options") or {})}
         spec = Specification(**model["specification"])
+        if spec.endogenous == ():
+            warn("Prices are taken as exogenous, which usually makes demand look too flat and markups too high.")
         fit = call_with(ESTIMATORS[model["method"]], arguments, model["method"], data, spec)
         save_fit(fit, folder / "model.fit")
         estimates = estimates_of(fit)
