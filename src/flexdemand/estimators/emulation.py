@@ -7,6 +7,7 @@ measures the error; where that is too large, another exact inversion extends the
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.layout import Block, Layout
-from flexdemand.errors import require_count
+from flexdemand.errors import InputError, require_count
 from flexdemand.estimators.gmm import Point, Problem, Search, Solution
 from flexdemand.estimators.moments import Moments
 from flexdemand.models.model import DemandModel, MeanUtilities
@@ -151,12 +152,34 @@ class EmulatedProblem(Problem):
     def solve(
         self, starts: Sequence[Floats], steps: int = 1, search: Search | None = None, delta: Floats | None = None
     ) -> Solution:
-        emulator, model, search = self.emulator, self.structure.model, search or Search()
+        search = search or Search()
+        starts, single = self.with_random(starts, search), replace(search, starts=1)
+        if len(starts) == 1:
+            return self._refined(starts[0], steps, single, delta)
+        # Each minimum may lie where the emulator has not been, so each is refined before they are compared.
+        found = [self._refined(starts[0], 1, single, delta)]
+        for start in starts[1:]:
+            with suppress(InputError):
+                found.append(self._refined(start, 1, single, delta))
+        best = min(found, key=lambda solution: (not solution.converged, solution.objective))
+        minima = (*(solution.minima[0] for solution in found), *[np.nan] * (len(starts) - len(found)))
+        best = best if steps == 1 else self._refined(best.theta, steps, single, best.delta)
+        return replace(best, evaluations=sum(solution.evaluations for solution in found), minima=minima)
+
+    def _refined(self, start: Floats, steps: int, search: Search, delta: Floats | None) -> Solution:
+        emulator, model = self.emulator, self.structure.model
         inner = _Probed(self.structure, self.moments, self.shares, self.fixed, self.sample, emulator=emulator)
         # A model with other parameters moves δ in ways that the emulator may not have seen.
-        if emulator.knows(model) or emulator.learn(model, starts[0], delta):
-            for _ in range(MOST_EXTENSIONS):
-                found = inner.solve(starts, steps, search, None if delta is None else delta[emulator.rows])
+        if emulator.knows(model) or emulator.learn(model, start, delta):
+            for extension in range(MOST_EXTENSIONS):
+                try:
+                    found = inner.solve([start], steps, search, None if delta is None else delta[emulator.rows])
+                except InputError:
+                    # Slopes that coincide at the start leave the space too small. If that is not the cause, the exact
+                    # problem will say what is.
+                    if extension or not emulator.learn(model, self._shaken(start, np.random.default_rng(0))):
+                        break
+                    continue
                 delta = emulator.expand(found.delta)
                 if emulator.error(found.delta) <= emulator.tolerance and emulator.spans(found.slopes):
                     slopes = emulator.basis @ (emulator.reader @ found.slopes)
@@ -164,8 +187,8 @@ class EmulatedProblem(Problem):
                     return replace(found, problem=problem, delta=delta, slopes=slopes)
                 if not emulator.learn(model, found.theta, delta):
                     break
-                starts, search = [found.theta], replace(search, starts=1)
-        return super().solve(starts, steps, search)
+                start = found.theta
+        return super().solve([start], steps, search)
 
 
 @dataclass(frozen=True, kw_only=True)

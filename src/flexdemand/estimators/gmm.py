@@ -162,8 +162,7 @@ class Problem:
         search = search or Search()
         require_count("steps", steps)
         self.require_order(steps)
-        rng = np.random.default_rng(search.seed)
-        starts = [*starts, *(self._shaken(starts[0], rng) for _ in range(search.starts - 1))]
+        starts = self.with_random(starts, search)
         points = [self._first(start, delta, search.inversion_tolerance) for start in starts]
         usable = [point for point in points if point is not None]
         if not usable:
@@ -172,7 +171,7 @@ class Problem:
                 f"At the starting values, the shares cannot be inverted in {self.structure.data.name_markets(failed)}. "
                 "Start from smaller values, or use the default start."
             )
-        self._require_rank(usable[0], rng)
+        self._require_rank(usable[0])
 
         found = [None if point is None else self._descend(point, search) for point in points]
         minima = [minimum for minimum in found if minimum is not None]
@@ -197,6 +196,11 @@ class Problem:
             steps=steps,
             minima=tuple(np.nan if m is None or not m.converged else m.objective for m in found),
         )
+
+    def with_random(self, starts: Sequence[Floats], search: Search) -> list[Floats]:
+        """The starts, and ``search.starts − 1`` more around the first."""
+        rng = np.random.default_rng(search.seed)
+        return [*starts, *(self._shaken(starts[0], rng) for _ in range(search.starts - 1))]
 
     def linear(self, delta: Floats) -> tuple[Floats, Floats]:
         """The free linear coefficients, and the demand shocks, at these mean utilities."""
@@ -274,7 +278,7 @@ class Problem:
                 "identified, because no instrument moves it apart from the other terms. Add one that does."
             )
 
-    def _require_rank(self, point: Point, rng: np.random.Generator) -> None:
+    def _require_rank(self, point: Point) -> None:
         """Refuse a parameter that moves no moment on its own, at the start and at a random point near it."""
 
         def flat(at: Point) -> Bools:
@@ -283,7 +287,7 @@ class Problem:
             return still | dependent_columns(np.where(still, 0.0, at.jacobian))
 
         if flat(point).any():
-            other = self._first(self._shaken(point.theta, rng), None)
+            other = self._first(self._shaken(point.theta, np.random.default_rng(0)), None)
             if other is not None and flat(other).any():
                 labels = [p.label for p, bad in zip(self.parameters, flat(other), strict=True) if bad]
                 raise InputError(

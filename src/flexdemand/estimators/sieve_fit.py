@@ -91,7 +91,14 @@ class SieveFit(GmmFit):
 
     @property
     def parametric(self) -> "SieveFit":
-        return type(self)(self._search, {0: self._ladder[0]}, replace(self.options, degree=0))
+        return self.at_degree(0)
+
+    def at_degree(self, degree: int) -> "SieveFit":
+        """The first-step fit of a lower degree, through which the search passed. Nothing is estimated again."""
+        if degree not in self._ladder:
+            raise InputError(f"This fit holds the degrees {listing(list(self._ladder), 20)}, but not {degree!r}.")
+        ladder = {rung: solution for rung, solution in self._ladder.items() if rung <= degree}
+        return type(self)(self._search, ladder, replace(self.options, degree=degree))
 
     def plot_density(self) -> "Figure":
         """Each random coefficient's fitted density, beside the parametric one."""
