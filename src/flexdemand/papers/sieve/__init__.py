@@ -1,0 +1,1 @@
+"""Wang, "Sieve BLP: A semi-nonparametric model of demand for differentiated products"."""

@@ -1,0 +1,78 @@
+"""Tables 1, G.1, G.3 and G.4: five estimators on each sample, along the start-up path of Appendix F.2."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Floats
+from flexdemand.estimators.emulation import EmulatedProblem, Emulator
+from flexdemand.estimators.gmm import Problem, Search, Solution
+from flexdemand.estimators.sieve_search import Sieve, SieveSearch, parametric_structure, sieve_structure
+from flexdemand.estimators.taste_distribution import TasteDistribution
+from flexdemand.models.sieve import HALF_WIDTH
+from flexdemand.papers.sieve.design import design_of
+from flexdemand.papers.sieve.truth import TASTES, TrueTastes, fitted_density
+
+DEGREE = 3
+# The slopes of a sieve of this degree span nearly every way in which tastes can move the mean utilities.
+SPANNING_DEGREE = 7
+FIRST_SIGMA = {"normal": 1.0, "uniform": 1 / HALF_WIDTH}
+GRID = np.linspace(-3.5, 3.5, 700, endpoint=False) + 0.005  # midpoints, so that the uniform's edges fall between
+
+
+def paper_search(problem: Problem, base: str, estimation: Mapping[str, Any]) -> tuple[SieveSearch, Solution]:
+    """The search on a sample, and its parametric solution."""
+    size, first = estimation["nodes"], np.array([FIRST_SIGMA[base]])
+    problem = replace(problem, structure=parametric_structure(problem.structure, base, size))
+    if estimation["probes"] is not None:
+        emulator = Emulator.of(problem, estimation["probes"])
+        spanning = sieve_structure(problem.structure, base, size, min(SPANNING_DEGREE, size - 2), first).model
+        emulator.learn(spanning, np.pad(0.9 * first, (0, len(spanning.parameters) - 1)))
+        problem = EmulatedProblem.around(problem, emulator)
+    search = SieveSearch(problem, Sieve(base, path="paper"), size, Search(tolerance=estimation["tolerance"]))
+    return search, problem.solve([first], 1, search.search)
+
+
+def linear_estimates(solution: Solution) -> Floats:
+    """α, β and then the products' intercepts."""
+    problem = solution.problem
+    coefficients = problem.linear(solution.delta)[0]
+    rows = slice(None) if problem.sample is None else problem.sample
+    rest = (solution.delta - problem.structure.linear.values @ coefficients)[rows]
+    products = problem.structure.data.layout.products[rows]
+    return np.concatenate([coefficients, np.bincount(products, rest) / np.bincount(products)])
+
+
+def replication(rng: np.random.Generator, design: Mapping[str, Any], estimation: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each estimator: ``scale_from`` is "estimate" or "truth", and ``degree`` is 0 for the parametric one."""
+    markets, truth = design_of(design), TASTES[design["tastes"]]
+    search, parametric = paper_search(markets.problem(markets.simulate(rng)), truth.base, estimation)
+    rows = [_row(parametric, truth, markets.intercept) | {"scale_from": "estimate", "degree": 0}]
+    for source, scale in (("estimate", None), ("truth", {"prices": truth.std})):
+        climber = replace(search, sieve=replace(search.sieve, scale=scale))
+        for degree, solution in climber.climb(DEGREE, parametric.theta, parametric.delta).items():
+            solution = replace(solution, converged=solution.converged and (parametric.converged or source == "truth"))
+            rows.append(_row(solution, truth, markets.intercept) | {"scale_from": source, "degree": degree})
+    sizes = {"J": markets.products, "T": markets.markets}
+    return pd.DataFrame([{k: np.float32(v) if isinstance(v, float) else v for k, v in r.items()} | sizes for r in rows])
+
+
+def _row(solution: Solution, truth: TrueTastes, intercept: float) -> dict[str, Any]:
+    linear = linear_estimates(solution)
+    tastes = TasteDistribution.of(solution.problem.structure, solution.theta, truth.base)
+    scale, true = float(solution.theta[0]), truth.density(GRID)
+    # A distribution without spread has no density: all of the true one is then missed.
+    fitted = fitted_density(truth.base, scale, tastes.polynomial, GRID) if scale > 0.01 else 0.0
+    return {
+        "alpha": linear[0],
+        "beta": linear[1],
+        "scale": scale,
+        **{f"c{k}": value for k, value in enumerate(np.pad(tastes.polynomial, (0, DEGREE))[: DEGREE + 1])},
+        "density_error": ((fitted - true) ** 2 * true).sum() / true.sum(),
+        # Three decimals keep the stored estimates small, and change no RMSE in its first five.
+        **{f"delta_error{j}": error for j, error in enumerate((linear[2:] - intercept).round(3))},
+        "failure": "" if solution.converged else "The search did not converge.",
+    }

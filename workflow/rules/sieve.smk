@@ -1,0 +1,239 @@
+# Wang, "Sieve BLP": Monte Carlo experiments on precision and coverage, and a tax on sugar in cereals.
+
+sieve = PLAN.paper(
+    "sieve",
+    title="Sieve BLP",
+    citation='Ao Wang, "Sieve BLP: A semi-nonparametric model of demand for differentiated products", '
+    "Journal of Econometrics.",
+)
+
+sieve.table("table_1", "tables:table_1", reads=["precision"])
+sieve.table("table_2", "tables:table_2", reads=["coverage_few"])
+sieve.table("table_3", "cereal_tables:table_3", reads=["application", "draws_sieve_4"])
+sieve.table("table_4", "cereal_tables:table_4", reads=["application", "draws_constrained", "draws_sieve_4"])
+sieve.table("table_g1", "tables:table_g1", reads=["precision_products"])
+sieve.table("table_g2", "tables:table_g2", reads=["coverage_few"])
+sieve.table("table_g3", "tables:table_g3", reads=["precision_samples"])
+sieve.table("table_g4", "tables:table_g4", reads=["precision_markets"])
+sieve.table("table_g5", "tables:table_g5", reads=["coverage_many"])
+sieve.table("table_g6", "cereal_tables:table_g6", reads=["cereals"])
+sieve.figure("densities", "figures:densities", reads=["precision"])
+sieve.claims("claims:claims", reads=["precision", "precision_markets", "coverage_few", "application", "draws_sieve_4"])
+
+SUGAR = sieve.config["application"]
+SUGAR_DATA = {name: sieve.work(name) for name in ("products", "groups", "truth")}
+# An experiment is named <tastes>/<few or many products>/<few or many markets>.
+SIEVE_SAMPLES = "{tastes}/{products}/{markets}"
+SIEVE_PRECISION = {
+    "precision": ([f"{tastes}/few/few" for tastes in ("normal", "uniform", "mixture")], "replications"),
+    "precision_products": ([f"{tastes}/many/few" for tastes in ("normal", "uniform", "mixture")], "replications"),
+    "precision_samples": (["mixture/few/few", "mixture/few/many"], "many_replications"),
+    "precision_markets": (["mixture/few/many"], "replications"),
+}
+
+
+def sieve_design(wildcards):
+    return {
+        **sieve.config["variants"][wildcards.variant],
+        "tastes": wildcards.tastes,
+        "products": sieve.config["products"][wildcards.products],
+        "markets": sieve.config["markets"][wildcards.markets],
+        "stream": sieve.stream("design"),
+    }
+
+
+def sieve_precision_batches(wildcards):
+    experiments, count = SIEVE_PRECISION[wildcards.name]
+    settings = sieve.config["precision"]
+    return [
+        batch
+        for variant in sieve.config["variants"]
+        for experiment in experiments
+        for batch in sieve.batches(f"precision/{variant}/{experiment}", settings[count], settings["batch_size"])
+    ]
+
+
+def sieve_coverage_batches(wildcards):
+    count, size = (sieve.config["coverage"][key] for key in ("replications", "batch_size"))
+    experiments = [f"coverage/{variant}/mixture/few/{wildcards.markets}" for variant in sieve.config["variants"]]
+    return [batch for experiment in experiments for batch in sieve.batches(experiment, count, size)]
+
+
+def sugar_file(name):
+    """The extract's Parquet file of this name or, failing that, its CSV file."""
+    parquet = Path(SUGAR["extract"]) / f"{name}.parquet"
+    return str(parquet if parquet.exists() else parquet.with_suffix(".csv"))
+
+
+rule sieve_precision_batch:
+    output:
+        sieve.batch("precision/{variant}/" + SIEVE_SAMPLES),
+    log:
+        sieve.batch_log("precision/{variant}/" + SIEVE_SAMPLES),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=700,
+        runtime=5,
+    params:
+        call=sieve.call("precision:replication"),
+        stream=sieve.stream(SIEVE_SAMPLES),
+        design=sieve_design,
+        estimation=sieve.config["estimation"],
+    script:
+        "../scripts/batch.py"
+
+
+rule sieve_precision:
+    input:
+        batches=sieve_precision_batches,
+    output:
+        sieve.estimates("{name}"),
+    log:
+        sieve.log("{name}"),
+    wildcard_constraints:
+        name="|".join(SIEVE_PRECISION),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule sieve_coverage_batch:
+    output:
+        sieve.batch("coverage/{variant}/" + SIEVE_SAMPLES),
+    log:
+        sieve.batch_log("coverage/{variant}/" + SIEVE_SAMPLES),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        call=sieve.call("coverage:replication"),
+        stream=sieve.stream(SIEVE_SAMPLES),
+        design=sieve_design,
+        estimation=sieve.config["estimation"],
+        draws=sieve.config["coverage"]["draws"],
+    script:
+        "../scripts/batch.py"
+
+
+rule sieve_coverage:
+    input:
+        batches=sieve_coverage_batches,
+    output:
+        sieve.estimates("coverage_{markets}"),
+    log:
+        sieve.log("coverage_{markets}"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+if SUGAR["extract"]:
+
+    rule sieve_extract:
+        input:
+            products=sugar_file("products"),
+            groups=sugar_file("groups"),
+        output:
+            **SUGAR_DATA,
+        log:
+            sieve.log("extract"),
+        conda:
+            ENVIRONMENT
+        params:
+            call=sieve.call("cereals:read_extract"),
+        script:
+            "../scripts/step.py"
+
+else:
+
+    rule sieve_stand_in:
+        input:
+            cereals=PLAN.published("sieve_cereals.csv"),
+        output:
+            **SUGAR_DATA,
+        log:
+            sieve.log("stand_in"),
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=700,
+            runtime=2,
+        params:
+            call=sieve.call("cereals:stand_in"),
+            stream=sieve.stream("stand_in"),
+            design=SUGAR["stand_in"],
+            tax=SUGAR["tax"],
+        script:
+            "../scripts/step.py"
+
+
+rule sieve_cereals:
+    input:
+        products=SUGAR_DATA["products"],
+        truth=SUGAR_DATA["truth"],
+    output:
+        sieve.estimates("cereals"),
+    log:
+        sieve.log("cereals"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=sieve.call("cereals:describe"),
+    script:
+        "../scripts/step.py"
+
+
+rule sieve_application:
+    input:
+        **SUGAR_DATA,
+    output:
+        results=sieve.estimates("application"),
+        parameters=sieve.work("parameters"),
+    log:
+        sieve.log("application"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        call=sieve.call("application:estimate"),
+        estimation=SUGAR["estimation"],
+        tax=SUGAR["tax"],
+    script:
+        "../scripts/step.py"
+
+
+rule sieve_draws:
+    input:
+        products=SUGAR_DATA["products"],
+        groups=SUGAR_DATA["groups"],
+        parameters=sieve.work("parameters"),
+    output:
+        sieve.estimates("draws_{model}"),
+    log:
+        sieve.log("draws_{model}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1000,
+        runtime=15,
+    params:
+        call=sieve.call("application:bootstrap"),
+        stream=sieve.stream("draws_{model}"),
+        model="{model}",
+        estimation=SUGAR["estimation"],
+        tax=SUGAR["tax"],
+        draws=SUGAR["draws"],
+        markets=SUGAR["draw_markets"],
+    script:
+        "../scripts/step.py"
