@@ -167,7 +167,7 @@ class EmulatedProblem(Problem):
         return replace(best, evaluations=sum(solution.evaluations for solution in found), minima=minima)
 
     def _refined(self, start: Floats, steps: int, search: Search, delta: Floats | None) -> Solution:
-        emulator, model = self.emulator, self.structure.model
+        emulator, model = self.emulator, replace(self.structure.model, threads=search.threads)
         inner = _Probed(self.structure, self.moments, self.shares, self.fixed, self.sample, emulator=emulator)
         # A model with other parameters moves δ in ways that the emulator may not have seen.
         if emulator.knows(model) or emulator.learn(model, start, delta):

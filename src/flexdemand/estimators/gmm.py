@@ -34,6 +34,8 @@ class Search:
         Give up on a start, and report that it did not converge, after this many inversions.
     seed
         Seeds the random starts.
+    threads
+        How many blocks of markets to invert at once. It pays for large data, and changes no result.
 
     Examples
     --------
@@ -45,11 +47,13 @@ class Search:
     tolerance: float = 1e-7
     max_evaluations: int = 500
     seed: int = 0
+    threads: int = 1
 
     def __post_init__(self) -> None:
         require_count("Search: starts", self.starts)
         require_count("Search: max_evaluations", self.max_evaluations)
         require_count("Search: seed", self.seed, 0)
+        require_count("Search: threads", self.threads)
         if not (isinstance(self.tolerance, int | float) and self.tolerance > 0):
             raise InputError(f"Search: tolerance must be a positive number, not {self.tolerance!r}.")
 
@@ -160,6 +164,9 @@ class Problem:
         ``delta`` is a guess of the mean utilities at the starts.
         """
         search = search or Search()
+        if search.threads > self.structure.model.threads:  # a draw's search keeps the fit's threads
+            structure = replace(self.structure, model=replace(self.structure.model, threads=search.threads))
+            return replace(self, structure=structure).solve(starts, steps, search, delta)
         require_count("steps", steps)
         self.require_order(steps)
         starts = self.with_random(starts, search)
