@@ -212,6 +212,7 @@ def test_a_coefficient_that_does_not_vary_is_reported():
     with pytest.warns(fd.FlexdemandWarning, match="no variation in the taste for 'x'"):
         fit = fit_sieve(data, SPEC, degree=3)
     assert values_of(fit)["prices"] == pytest.approx(-2, abs=1e-4)
+    assert fit.compare_degrees().suggested == 0
 
 
 @pytest.mark.parametrize(
@@ -226,6 +227,7 @@ def test_a_coefficient_that_does_not_vary_is_reported():
         ({"weighting": "products"}, "product"),
         ({"fixed": {"shape[x^9]": 0.0}}, "shape"),
         ({"spec": replace(SPEC, random=None)}, "needs a random coefficient"),
+        ({"spec": replace(SPEC, types=2)}, "not discrete `types`"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):

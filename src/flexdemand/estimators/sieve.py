@@ -119,6 +119,8 @@ class SieveOptions:
         names, spec, sieve = random_terms(structure), structure.spec, self.sieve
         if not names:
             raise InputError("A sieve needs a random coefficient. Name one in `random`, as in random='0 + prices'.")
+        if spec.types is not None:
+            raise InputError("A sieve has a density, not discrete `types`. Use fit_mixed_logit for those.")
         if spec.shared_sigma:
             raise InputError("A sieve gives each random coefficient its own scale. Leave out `shared_sigma`.")
         if spec.correlated and sieve.base != "normal":

@@ -169,7 +169,8 @@ class SieveFit(GmmFit):
             raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
         results = {d: (statistic or _headline)(self._draw(s, self.options.sieve.base)) for d, s in solutions.items()}
         table = pd.DataFrame({degree: labelled(result) for degree, result in results.items()})
-        values = table.rename_axis(columns="degree").to_numpy()
+        # A spread that every sieve has dropped is, in the parametric fit, a rounding error away from zero.
+        values = table[table.iloc[:, 1:].any(axis=1)].to_numpy()
         settled = [
             int(degree)
             for k, degree in enumerate(list(solutions)[:-1])
