@@ -11,4 +11,4 @@ ruff format --check .
 snakefmt --check Snakefile workflow
 lint-imports
 mypy
-pytest --numprocesses auto "$@"
+pytest --numprocesses auto --dist loadfile "$@"

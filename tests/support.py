@@ -1,10 +1,13 @@
 """Data that several test files share."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 import flexdemand as fd
 
+ROOT = Path(__file__).resolve().parents[1]
 NEVO_DEMOGRAPHICS = {
     "Intercept": ["income", "age"],
     "prices": ["income", "income_squared", "child"],

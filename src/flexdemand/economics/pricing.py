@@ -7,6 +7,10 @@ import numpy as np
 from flexdemand.arrays import Bools, Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.economics.demand import Demand, Response
 
+# Prices this many times their start have run away: they would meet a tolerance that is relative to them.
+RUNAWAY = 1e4
+PATIENCE = 50  # iterations within which a market must get nearer to its equilibrium
+
 
 def ownership(firms: Ints) -> Bools:
     """From each product's firm (markets, products) to whether two products share one."""
@@ -52,6 +56,9 @@ class _Game:
         diagonal(curvature)[:] -= ~self.free
         return curvature
 
+    def ceiling(self, start: Floats, pull: Floats) -> Floats:
+        return RUNAWAY * (np.abs(start) + np.abs(self.costs) + np.abs(pull)).mean(axis=1)
+
     def take(self, markets: Ints) -> "_Game":
         return _Game(self.demand.take(markets), self.costs[markets], self.same_firm[markets], self.free[markets])
 
@@ -96,8 +103,13 @@ def _follow(game: _Game, prices: Floats, tolerance: float, memory: int, max_iter
     turns, moves = np.zeros((2, len(prices), memory, prices.shape[1]))
     for iteration in range(max_iterations):
         pull, unit = game.pull(prices)
-        error = np.abs(pull).max(axis=1) / unit
+        size = np.abs(pull).max(axis=1)
+        if not iteration:
+            ceiling, earlier = game.ceiling(prices, pull), np.full(len(prices), np.inf)
+        error = np.where(unit <= ceiling[active], size / unit, np.nan)
         solution[active[error <= tolerance]] = prices[error <= tolerance]
+        if iteration % PATIENCE == PATIENCE - 1:
+            error[size > 0.9 * earlier[active]], earlier[active] = np.nan, size
         prices = target = prices + pull
         if memory:
             turns[:, iteration % memory], moves[:, iteration % memory] = pull - last_pull, target - last_target
@@ -120,9 +132,11 @@ def _newton(game: _Game, prices: Floats, tolerance: float, max_iterations: int =
     """Newton's method, with steps halved until the conditions shrink."""
     solution = np.full_like(prices, np.nan)
     active = np.arange(len(prices))
-    for _ in range(max_iterations):
+    for iteration in range(max_iterations):
         pull, unit = game.pull(prices)
-        error = np.abs(pull).max(axis=1) / unit
+        if not iteration:
+            ceiling = game.ceiling(prices, pull)
+        error = np.where(unit <= ceiling[active], np.abs(pull).max(axis=1) / unit, np.nan)
         solution[active[error <= tolerance]] = prices[error <= tolerance]
         if not (error > tolerance).any():
             break

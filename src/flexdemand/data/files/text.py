@@ -117,7 +117,7 @@ def _separator(text: str) -> str:
         return agreeing if agreeing > counts[1] / 4 else 0
 
     best = max(SEPARATORS, key=agreement)
-    return best if agreement(best) or not agreement(" ") else " "
+    return " " if agreement(" ") > 2 * agreement(best) else best
 
 
 def _parse(body: str, separator: str, width: int, lines_before: int) -> pd.DataFrame:

@@ -151,7 +151,7 @@ class Bounds(Projections):
         kind = f"{100 * options.level:g}% confidence set ({options.critical_value} critical values)"
         if options.critical_value == "none":
             kind = f"identified set (tolerance {options.tolerance:g})"
-        table = self.estimates[["lower", "upper"]].map(lambda value: f"{value:.5g}")
+        table = self.estimates[["lower", "upper"]].map(lambda value: f"{value:.5g}").astype(str)
         for end in table.columns:
             table[end] += np.where(self.estimates[f"{end}_at_box"], " (box)", "")
         outside, inequalities = problem.curve.outside, 2 * problem.support.directions.shape[1]
@@ -160,4 +160,4 @@ class Bounds(Projections):
             f"{counted(len(self.data.market_ids), 'market')}, {inequalities:,} inequalities; "
             f"outside shares from {outside[0].mean():.3g} to {outside[-1].mean():.3g} on average",
         ]
-        return "\n".join([*lines, *([] if self.empty else ["", table.to_string(), ""]), *self.notes])
+        return "\n".join([*lines, *([] if self.empty or table.empty else ["", table.to_string(), ""]), *self.notes])
