@@ -20,7 +20,7 @@ def simulate_two_goods(markets: int = 2000, seed: int | np.random.Generator = 0)
     require_count("markets", markets)
     rng = np.random.default_rng(seed)
     x, cost, xi = rng.uniform(0, 2, (markets, 2)), rng.uniform(0, 2, (markets, 2)), rng.normal(0, 0.15, (markets, 2))
-    prices = 1 + cost + xi
+    prices = 1 + cost + 0.5 * xi
     odds = np.exp(1 + x - prices + xi)
     columns = {
         "shares": odds / (1 + odds.sum(axis=1, keepdims=True)),

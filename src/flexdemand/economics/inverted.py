@@ -56,8 +56,9 @@ class InvertedDemand:
         slopes = (self._anchor if points is self.points else self.linearise(points, prices))[2]
         if self.quantity_unit is not None:
             slopes = self.sales_slopes(points.shares) @ slopes
-        # Twice the own slope is exact for linear demand, on which steps scaled by the slope alone never settle.
-        return Response(self.sales(points.shares), slopes, -2 * np.abs(diagonal(slopes)))
+        # A first-order condition falls twice as fast as linear demand, and 1 / (1 − s) times as fast as a logit. Steps
+        # that underrate it by half never settle.
+        return Response(self.sales(points.shares), slopes, -np.abs(diagonal(slopes)) * (1 + 1 / (1 - points.shares)))
 
     def take(self, markets: Ints) -> "InvertedDemand":
         index = None if self.index is None else self.index.take(markets)

@@ -191,8 +191,11 @@ class Sieve:
             # The error after a Newton step is of the order of its square.
             error = np.abs(step / np.minimum(points.shares, points.outside[:, None])).max(axis=1)
             solution[active[error < 1e-7]] = moved[error < 1e-7]
+            # Where even a logarithm's tangent says that a small share vanishes, there is no need to follow it down.
+            choked = (points.shares < 0.01 * width) & (step < np.log(VANISHED) * points.shares)
             points = points.having(0, moved)
-            going = np.flatnonzero((error >= 1e-7) & (moved.min(axis=1) > VANISHED) & (points.outside > VANISHED))
+            lost = (choked | (moved <= VANISHED)).any(axis=1) | (points.outside <= VANISHED)
+            going = np.flatnonzero((error >= 1e-7) & ~lost)
             active, points, last, reach = active[going], points.take(going), step[going], reach[going]
         return solution
 

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats, Ints, diagonal
+from flexdemand.arrays import Bools, Floats, Ints, diagonal
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
 from flexdemand.economics.demand import SurplusChange, elasticities
@@ -18,6 +18,7 @@ from flexdemand.estimators.fit import Counterfactual, Fit
 from flexdemand.estimators.nonparametric.model import Model
 from flexdemand.estimators.nonparametric.support import Support
 from flexdemand.estimators.scenario import Scenario, chosen_rows
+from flexdemand.models.inverse_demand import Points
 
 # A slope counts as breaking a restriction only beyond this share of the typical own slope: the solver's accuracy.
 SLACK = 1e-6
@@ -61,7 +62,7 @@ class NonparametricDemand(Fit):
             demand = self._demand(block)
             points = demand.locate(given[block.rows])
             shares[block.rows] = demand.sales(points.shares)
-            outside[block.rows] = self._support.excludes(points)[:, None]
+            outside[block.rows] = self._outside(points, given[block.rows])[:, None]
         return self.data.ids().assign(prices=given, shares=shares, outside_support=outside)
 
     def elasticity_curve(
@@ -96,7 +97,7 @@ class NonparametricDemand(Fit):
         >>> data = fd.Markets(fd.simulate_two_goods())
         >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x"), degree=2)
         >>> fit.elasticity_curve(1, prices=[1.5, 2.5])["elasticity"].round(1).tolist()
-        [-0.8, -1.8]
+        [-0.9, -1.9]
         """
         good = self._good(product)
         price = good if with_respect_to is None else self._good(with_respect_to)
@@ -119,7 +120,7 @@ class NonparametricDemand(Fit):
                 raise InputError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
             gradients = self._model.elasticity_gradient(demand, markets, good, price)
             curve |= self._bands(gradients, values, level, np.random.default_rng(seed))
-        return pd.DataFrame(curve).assign(outside_support=self._support.excludes(demand.points))
+        return pd.DataFrame(curve).assign(outside_support=self._outside(demand.points, moved))
 
     def consumer_surplus(self) -> NoReturn:
         """Refused: market demand gives changes in aggregate surplus, but no levels and no individual's welfare."""
@@ -185,9 +186,19 @@ class NonparametricDemand(Fit):
             )
         return SurplusChange(undefined, undefined, change)
 
+    def _outside(self, points: Points, prices: Floats) -> Bools:
+        return self._support.excludes(self._with_prices(points, prices))
+
     @cached_property
     def _support(self) -> Support:
-        return Support.of(self._model.sample.points, self._model.sample.groups)
+        sample = self._model.sample
+        return Support.of(self._with_prices(sample.points, self.data.prices[sample.rows]), sample.groups)
+
+    def _with_prices(self, points: Points, prices: Floats) -> Points:
+        """Prices in the index are no argument of ``h``, but unseen ones extrapolate the index's form."""
+        if self._model.sample.free_prices:
+            return points
+        return Points(np.concatenate([points.goods, prices[..., None]], axis=2), points.common)
 
     def _good(self, product: Any) -> int:
         if product not in self.data.product_ids:

@@ -44,20 +44,32 @@ def halves(markets: int, clusters: Ints | None, rng: np.random.Generator) -> tup
 def cross_validate(
     sample: Sample, instruments: Instruments, degrees: Sequence[Degree], rng: np.random.Generator
 ) -> pd.DataFrame:
-    """For each degree, the mean of ``ξ²`` in one half of the markets when the other is fitted, over both ways round."""
+    """For each degree, the fit in one half of the markets when the other is estimated, averaged over both ways round.
+
+    ``mse`` is the mean of ``ξ²``, Compiani's (2022) criterion. It falls as more instruments pull IV toward least
+    squares, bias and all, and so favours the highest degree even where the lowest is exact. ``criterion`` is the
+    held-out objective with the largest sieve's instruments, over ``mse``: only the moments' failure counts.
+    """
     folds = halves(len(sample), sample.clusters, rng)
     for degree in degrees:
         require_bearable(sample, degree, min(map(len, folds)))
-    rows = []
+    rows, residuals = [], []
     for degree in progress(degrees, "Cross-validation"):
         model = Model.of(sample, instruments, degree)
         optima = [model.take(fold).program.solve() for fold in folds]
-        errors = [
-            np.mean(model.take(held_out).residuals(optimum.coefficients) ** 2)
-            for optimum, held_out in zip(optima, folds[::-1], strict=True)
-        ]
-        converged = all(optimum.converged for optimum in optima)
-        rows.append(
-            vars(degree) | {"coefficients": model.sieve.shape.size, "mse": np.mean(errors), "converged": converged}
+        residuals.append(
+            [model.take(fold).residuals(other.coefficients) for fold, other in zip(folds, optima[::-1], strict=True)]
         )
-    return pd.DataFrame(rows)
+        mse = np.mean([np.mean(xi**2) for xi in residuals[-1]])
+        converged = all(optimum.converged for optimum in optima)
+        rows.append(vars(degree) | {"coefficients": model.sieve.shape.size, "converged": converged, "mse": mse})
+
+    largest, objectives = max(degrees, key=lambda degree: sample.instrument_shape(degree).size), np.zeros(len(degrees))
+    for fold, by_degree in zip(folds, zip(*residuals, strict=True), strict=True):
+        half, its_instruments, xi = sample.take(fold), instruments.take(fold), np.stack(by_degree, axis=2)
+        for good in range(sample.goods):
+            projection = its_instruments.projection(half, largest, good)
+            explained = projection.coordinates(projection.functions @ np.nan_to_num(xi[:, good]))
+            objectives += np.sum(explained**2, axis=0) / 2
+    table = pd.DataFrame(rows)
+    return table.assign(criterion=objectives / table["mse"])

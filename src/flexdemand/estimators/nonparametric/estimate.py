@@ -53,7 +53,7 @@ def fit_nonparametric(
         Fit the artificial shares ``q_j / (c + Σ q)``, which are substitutes even if the goods are not. ``q`` is the
         column ``shares``, which may sum to more than one, or else ``quantities``; ``c`` is the median of ``Σ q / J``.
         Elasticities, costs and counterfactuals are those of ``q``. By default they are tried if the data reject the
-        fit to the shares themselves under monotonicity, and kept if they fit better; the summary then says so.
+        fit to the shares themselves under monotonicity, and kept if they fit better and show complements.
     logit_terms
         Add ``a log s_j − b log s_0`` to each polynomial, so that the sieve holds the logit at every degree. Polynomials
         alone, as in the paper, follow a logarithm poorly, which biases elasticities most where shares are small.
@@ -66,7 +66,7 @@ def fit_nonparametric(
     >>> data = fd.Markets(fd.simulate_two_goods())
     >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x"), degree=[1, 2])
     >>> fit.degree.shares, float(fit.own_elasticities()["elasticity"].median().round(1))
-    (2, -1.4)
+    (1, -1.3)
     """
     names = (shifters,) if isinstance(shifters, str) else tuple(dict.fromkeys(shifters))
     for name, flag in (("complements", False if complements is None else complements), ("logit_terms", logit_terms)):
@@ -86,7 +86,7 @@ def fit_nonparametric(
     undecided = complements is None and imposed.monotone and not imposed.symmetric and len(data.product_ids) > 1
     if undecided and found.misfit > 1:
         other = _estimate(Sample.of(data, spec, replace(options, complements=True)), degrees, rng)
-        if other.optimum.converged and other.misfit < found.misfit:
+        if other.optimum.converged and other.misfit < found.misfit and other.has_complements:
             found = other
     return NonparametricFit(*found)
 
@@ -100,13 +100,20 @@ class _Estimate(NamedTuple):
     def misfit(self) -> float:
         return self.model.misfit(self.optimum.coefficients)
 
+    @property
+    def has_complements(self) -> bool:
+        """Whether, at the medians, some good's sales fall as another's price rises."""
+        demand = self.model.central(self.optimum.coefficients)[0]
+        slopes = demand.respond(demand.prices).slopes[0]
+        return bool((slopes[~np.eye(len(slopes), dtype=bool)] < 0).any())
+
 
 def _estimate(sample: Sample, degrees: list[Degree] | None, rng: np.random.Generator) -> _Estimate:
     degrees, instruments = degrees or default_degrees(sample), Instruments.of(sample)
     tried, best = None, 0
     if len(degrees) > 1:
         tried = cross_validate(sample, instruments, degrees, rng)
-        best = int(tried.sort_values(["converged", "mse"], ascending=[False, True]).index[0])
+        best = int(tried.sort_values(["converged", "criterion"], ascending=[False, True]).index[0])
     model = Model.of(sample, instruments, degrees[best])
     optimum = model.program.solve()
     if not np.isfinite(optimum.coefficients).all():

@@ -40,7 +40,8 @@ class NonparametricFit(NonparametricDemand):
     degree, options
         The ``Degree`` that was given or chosen, and the restrictions, shifters and ``complements``.
     cross_validation
-        The held-out ``mse`` of each degree that was tried, or None if there was no choice.
+        For each degree that was tried, the held-out ``mse`` of ``ξ``, and the held-out objective over that, the
+        ``criterion`` whose least value chooses. None if there was no choice.
     notes
         Whatever a reader of the estimates should know.
     """
@@ -96,7 +97,7 @@ class NonparametricFit(NonparametricDemand):
         for block in self._blocks(converged[self.data.layout.markets]):
             demand, after = self._demand(block), prices[block.rows]
             gaps[block.markets] = path_dependence(demand, demand.prices, after)
-            outside[block.markets] = self._support.excludes(demand.locate(after))
+            outside[block.markets] = self._outside(demand.locate(after), after)
         if outside.any():
             warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")
         return replace(found, markets=found.markets.assign(path_dependence=gaps, outside_support=outside))

@@ -102,7 +102,9 @@ class Instruments:
                 "absorbed effects and the other exogenous terms. Add one that does."
             )
         if sample.options.logit_terms:
-            linear = np.concatenate([linear, _predicted_logs(stage, odds)], axis=2)
+            # The two logs differ by a linear function, so alone they would add one instrument for two terms.
+            logs = _predicted_logs(stage, odds)
+            linear = np.concatenate([linear, logs, np.exp(logs)], axis=2)
         return cls(Points(goods, common), linear, _sign(sample, stage, odds), strengths)
 
     def take(self, markets: Ints) -> "Instruments":

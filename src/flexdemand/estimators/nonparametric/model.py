@@ -109,6 +109,7 @@ class Model:
             part = np.zeros((len(projected), shape.size + slopes))
             part[:, shape.span(good)] = projection.coordinates(np.asarray(products))
             part[:, shape.size :] = -projected[:, 1:]
+            del projection  # the largest array of all, which the next good's would otherwise double
             parts.append(part)
             targets.append(self.instruments.sign * projected[:, 0])
         rows = inequalities(self.sieve, restrictions.monotone, restrictions.dominance, sample.free_prices)
@@ -134,6 +135,7 @@ class Model:
             for part in self.sieve.chunks(left.shape[1], len(self.sample) // 8 + 1):
                 scores[:, part] += projection.expand(own[:, part]) * residuals[:, good, None]
             first += len(own)
+            del projection
         values, vectors = np.linalg.eigh(covariance_of(scores, self.sample.clusters))
         return vectors * np.sqrt(np.maximum(values, 0))
 
