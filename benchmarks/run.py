@@ -1,20 +1,83 @@
-"""Run the benchmarks: ``python benchmarks/run.py [name …]``, where each name is a ``bench_<name>.py`` here."""
+"""Run the benchmarks, and write the tables and figures of docs/performance.md.
 
+``python benchmarks/run.py [name …]``, where each name is a ``bench_<name>.py`` here. Others keep their last results.
+"""
+
+import json
+import re
 import sys
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
+from timing import Growth, Row
+
+from flexdemand.display.figures import Chart, colour, figure_style, look, new_figure
+from flexdemand.files import write_text
+
+HERE = Path(__file__).parent
+RESULTS, DOCS = HERE / "results.json", HERE.parent / "docs"
+
 
 def main(names: list[str]) -> int:
-    names = names or sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
-    print("| Case | Against | Ours, s | Theirs, s | Ratio | Target |\n|:--|:--|--:|--:|--:|--:|")
-    missed = 0
-    for name in names:
-        for row in import_module(f"bench_{name}").rows():
-            missed += row.ratio < row.target
-            target = f"{row.target:.3g}×{' (missed)' if row.ratio < row.target else ''}"
-            print(f"| {row.case} | {row.peer} | {row.ours:.3g} | {row.theirs:.3g} | {row.ratio:.3g}× | {target} |")
-    return int(missed > 0)
+    known = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
+    if unknown := set(names) - set(known):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(known)}.")
+    results = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
+    for name in names or known:
+        results[name] = [asdict(item) for item in import_module(f"bench_{name}").rows()]
+        write_text(RESULTS, json.dumps(results, indent=1, ensure_ascii=False, sort_keys=True) + "\n")
+    items = [item for name in known for item in results.get(name, [])]
+    rows, points = [Row(**i) for i in items if "case" in i], [Growth(**i) for i in items if "size" in i]
+
+    tables, page = f"{ratio_table(rows)}\n\n{growth_table(points)}", DOCS / "performance.md"
+    marked = re.compile(r"(?<=<!-- measured -->\n).*(?=<!-- end -->)", re.DOTALL)
+    write_text(page, marked.sub(lambda _: f"{tables}\n", page.read_text(encoding="utf-8")))
+    with figure_style():
+        ratio_figure([row for row in rows if row.target > 2]).save(DOCS / "speed.png")
+        growth_figure(points).save(DOCS / "growth.png")
+    print(tables)
+    return int(any(row.ratio < row.target for row in rows))
+
+
+def ratio_table(rows: list[Row]) -> str:
+    lines = ["| Case | Against | Ours, s | Theirs, s | Ratio | Target |", "|:--|:--|--:|--:|--:|--:|"]
+    for row in rows:
+        target = f"{row.target:.3g}×{' (missed)' if row.ratio < row.target else ''}"
+        lines.append(f"| {row.case} | {row.peer} | {row.ours:.3g} | {row.theirs:.3g} | {row.ratio:.3g}× | {target} |")
+    return "\n".join(lines)
+
+
+def growth_table(points: list[Growth]) -> str:
+    lines = ["| Mixed logit with | Seconds | Peak MB |", "|:--|--:|--:|"]
+    return "\n".join(lines + [f"| {p.size:,} {p.dimension} | {p.seconds:.3g} | {p.megabytes:.0f} |" for p in points])
+
+
+def ratio_figure(rows: list[Row]) -> Chart:
+    figure, axis = new_figure(height=0.8 + 0.38 * len(rows))
+    labels = [f"{row.case}\nagainst {row.peer}" for row in rows]
+    axis.barh(labels, [row.ratio for row in rows], 0.6, color=colour("bounds"))
+    axis.plot([row.target for row in rows], labels, "|", color="black", markersize=16, label="Target")
+    axis.set(xscale="log", xlim=(1, None), xlabel="Times as fast")
+    axis.tick_params(axis="y", labelsize=7)
+    axis.invert_yaxis()
+    figure.legend(loc="outside lower left")
+    return Chart("Speed", figure)
+
+
+def growth_figure(points: list[Growth]) -> Chart:
+    figure, axes = new_figure(2, 3, height=4, sharex="col", sharey="row")
+    for column, dimension in zip(axes.T, dict.fromkeys(point.dimension for point in points), strict=False):
+        sizes = [point.size for point in points if point.dimension == dimension]
+        for axis, measure in zip(column, ("seconds", "megabytes"), strict=True):
+            values = [getattr(point, measure) for point in points if point.dimension == dimension]
+            axis.loglog(sizes, values, **look("sieve", marker=True), label="Measured")
+            axis.loglog(sizes, [values[0] * size / sizes[0] for size in sizes], **look("published"), label="Linear")
+        column[1].set_xlabel(dimension.capitalize())
+    axes[0, 0].set_ylabel("Seconds")
+    axes[1, 0].set_ylabel("Peak megabytes")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return Chart("Growth", figure)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,16 @@ class Row:
         return self.theirs / self.ours
 
 
+@dataclass(frozen=True)
+class Growth:
+    """One fit's cost at one size of the data."""
+
+    dimension: str
+    size: int
+    seconds: float
+    megabytes: float
+
+
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The least CPU seconds over some runs, and the last result."""
     seconds = []

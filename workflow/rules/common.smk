@@ -6,6 +6,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from flexdemand.errors import InputError
+from flexdemand.replication.forecast import forecast
 from flexdemand.replication.plan import REDRAW, Plan, call, templates
 from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
 
@@ -39,6 +40,9 @@ onstart:
         LOCK.acquire(blocking=False)
     except Timeout:
         sys.exit(f"flexdemand: another run is writing results/{SCALE}. Wait for it, or stop it.")
+    outputs = [job.output[0] for job in workflow.dag.needrun_jobs() if job.output]
+    cores = workflow.resource_settings.nodes if workflow.non_local_exec else None
+    print(forecast(PLAN, outputs, cores or workflow.resource_settings.cores or 1), file=sys.stderr)
 
 
 def paper_of(wildcards):

@@ -71,3 +71,21 @@ for paper in PLAN.papers.values():
             reference=PLAN.reference,
         script:
             "../scripts/job.py"
+
+
+# These take seconds, less than a cluster's queue would.
+localrules:
+    table,
+    figure,
+    manifest,
+    reference_manifest,
+    scorecard,
+    claims,
+    page,
+    publish,
+    publish_redraw,
+
+
+for gathering in workflow.rules:
+    if GATHER in gathering.params:
+        workflow.localrules(gathering.name)

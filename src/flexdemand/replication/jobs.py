@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from flexdemand.errors import InputError
+from flexdemand.replication.plan import job_name
 from flexdemand.replication.runner import generator, replicate
 from flexdemand.replication.store import read_facts, read_frame, write_frame
 
@@ -78,8 +79,8 @@ def costs_behind(paths: list[str]) -> dict[str, list[float]]:
 
 
 def _save(job: Job, result: pd.DataFrame | dict[str, pd.DataFrame]) -> None:
-    name = "/".join(Path(job.output[0]).with_suffix("").parts[-3:])
-    facts = {"costs": {**costs_behind(list(job.input)), name: [round(time.process_time(), 2), _peak_megabytes()]}}
+    cost = [round(time.process_time(), 2), _peak_megabytes()]
+    facts = {"costs": {**costs_behind(list(job.input)), job_name(job.output[0]): cost}}
     if isinstance(result, pd.DataFrame):
         write_frame(job.output[0], result, facts)
         return

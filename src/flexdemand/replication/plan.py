@@ -17,6 +17,11 @@ def call(function: str) -> str:
     return f"flexdemand.{function}@{fingerprint(module)}"
 
 
+def job_name(output: str) -> str:
+    """The name under which the cost of the job that writes this file is recorded."""
+    return "/".join(Path(output).with_suffix("").parts[-3:])
+
+
 def templates() -> list[str]:
     return sorted(map(str, (PACKAGE / "display" / "templates").glob("*.html")))
 

@@ -51,17 +51,19 @@ def answer(fit: AnyFit, question: Question, inference: Mapping[str, Any]) -> dic
                 "Narrow outside_share, fix a random coefficient, or restrict the price coefficient with `box`."
             )
         return {"lower": lower, "upper": upper, "markets": markets, "interval": "range over the confidence set"}
-    by_market = question.by_market(fit)
-    if (failed := int(np.isnan(by_market[:, 0]).sum())) == markets:
+    if (failed := int(question.answer(fit)["failed_markets"])) == markets:
         raise InputError("Prices converged in no market. Demand may be too inelastic for an equilibrium to exist.")
     if failed:
         warn(f"The means leave out {failed:,} of {counted(markets, 'market')}, in which prices did not converge.")
+    arguments = question.answer, inference["draws"], inference["seed"]
     if isinstance(fit, GmmFit) and not isinstance(fit, SieveFit):
-        kind, found = "parametric", fit.parametric_bootstrap(question.answer, inference["draws"], inference["seed"])
+        kind, found = "parametric", fit.parametric_bootstrap(*arguments)
     else:
-        kind = "market" if isinstance(fit, SieveFit) else "score"
-        found = fit.bootstrap(question.answer, inference["draws"], inference["seed"])
-    intervals = found.intervals(inference["level"])
+        kind, found = "market" if isinstance(fit, SieveFit) else "score", fit.bootstrap(*arguments)
+    if partial := int((found.draws["failed_markets"] > 0).sum()):
+        most = found.draws["failed_markets"].max()
+        warn(f"In {counted(partial, 'draw')}, prices did not converge in up to {most:g} markets, which are left out.")
+    intervals = found.intervals(inference["level"]).drop("failed_markets")
     counts = {"markets": markets, "failed_markets": failed, "draws": inference["draws"]}
     columns = {name: intervals[name].to_numpy() for name in ("estimate", "lower", "upper")}
     return columns | counts | {"failed_draws": len(found.failures), "interval": f"{kind} bootstrap"}

@@ -47,6 +47,7 @@ def table_of(settings: Mapping[str, Any]) -> pd.DataFrame:
         return read_table(settings["file"], **{key: value for key, value in settings.items() if key != "file"})
     require_choice("The data set", settings["dataset"], [*DATASETS, SIMULATED])
     frame = two_categories().data.products if settings["dataset"] == SIMULATED else load_dataset(settings["dataset"])
+    frame.attrs.setdefault("source", settings["dataset"])
     return frame.set_axis(column_names(list(frame.columns), settings.get("columns", {})), axis=1)
 
 

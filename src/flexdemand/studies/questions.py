@@ -77,8 +77,9 @@ class Question:
         return 100 * np.column_stack(measures)[self.markets]
 
     def answer(self, model: Fit) -> pd.Series:
-        """Each measure's mean over the affected markets in which prices converged."""
-        return pd.DataFrame(self.by_market(model), columns=list(MEASURES)).mean()
+        """Each measure's mean over the affected markets in which prices converged, and the count of the others."""
+        values = pd.DataFrame(self.by_market(model), columns=list(MEASURES))
+        return pd.Series({**values.mean().to_dict(), "failed_markets": values["prices_affected"].isna().sum()})
 
 
 def describe(changes: Mapping[str, Any]) -> str:

@@ -1,0 +1,106 @@
+"""Fits and a merger against PyBLP at its fastest settings, from the same tables and the same start."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyblp
+from synthetic import SPEC, simulate
+from timing import Row, timed
+
+import flexdemand as fd
+
+# Either search stops with its estimates within about 1e-5 of the minimum.
+SEARCH, OPTIMIZATION = fd.Search(tolerance=1e-5), pyblp.Optimization("bfgs", {"gtol": 1e-4})
+ITERATIONS = [
+    pyblp.Iteration("squarem", {"atol": 1e-11}),
+    pyblp.Iteration("lm", {"xtol": 1e-11, "ftol": 1e-11}, compute_jacobian=True),
+]
+NEVO = {
+    "data": "nevo",
+    "linear": "0 + prices",
+    "absorb": ["product_ids"],
+    # Nevo's own starting values.
+    "sigma": {"Intercept": 0.3302, "prices": 2.4526, "sugar": 0.0163, "mushy": 0.2441},
+    "demographics": ["income", "income_squared", "age", "child"],
+    "pi": [[5.4819, 0, 0.2037, 0], [15.8935, -1.2, 0, 2.6342], [-0.2506, 0, 0.0511, 0], [1.265, 0, -0.8091, 0]],
+}
+AUTOMOBILES = {
+    "data": "blp",
+    "linear": "1 + hpwt + air + mpd + space",
+    "absorb": [],
+    # Berry, Levinsohn and Pakes's estimates.
+    "sigma": {"Intercept": 3.612, "prices": 0, "hpwt": 4.628, "air": 1.818, "mpd": 1.05, "space": 2.056},
+    "demographics": ["I(1 / income)"],
+    "pi": [[0], [-43.501], [0], [0], [0], [0]],
+}
+
+
+def random_formula(case: dict) -> str:
+    return " + ".join(case["sigma"]).replace("Intercept", "1")
+
+
+def ours(case: dict, products: pd.DataFrame, agents: pd.DataFrame) -> list[float]:
+    start, demographics = {f"sigma[{term}]": value for term, value in case["sigma"].items()}, {}
+    for term, values in zip(case["sigma"], case["pi"], strict=True):
+        for name, value in zip(case["demographics"], values, strict=True):
+            if value:
+                start[f"pi[{term}:{name}]"] = value
+                demographics.setdefault(term, []).append(name)
+    spec = fd.Specification(
+        linear=case["linear"], absorb=case["absorb"], random=random_formula(case), demographics=demographics
+    )
+    fixed = {label: 0 for label, value in start.items() if not value}
+    fit = fd.fit_mixed_logit(fd.Markets(products, agents), spec, steps=1, start=start, fixed=fixed, search=SEARCH)
+    return [fit.objective, fit.estimates["estimate"].iloc[0]]
+
+
+def peer(case: dict, products: pd.DataFrame, agents: pd.DataFrame, iteration: pyblp.Iteration) -> list[float]:
+    linear = pyblp.Formulation(case["linear"], absorb="C(product_ids)" if case["absorb"] else None)
+    demographics = pyblp.Formulation(" + ".join(["0", *case["demographics"]]))
+    results = pyblp.Problem((linear, pyblp.Formulation(random_formula(case))), products, demographics, agents).solve(
+        np.diag(list(case["sigma"].values())),
+        case["pi"],
+        method="1s",
+        optimization=OPTIMIZATION,
+        iteration=iteration,
+        delta_behavior="last",
+        check_optimality="gradient",
+    )
+    return [results.objective.item(), results.beta[0].item()]
+
+
+def fits() -> Iterator[Row]:
+    for name, case, target in (("Nevo's full model", NEVO, 30), ("BLP automobiles, demand side", AUTOMOBILES, 5)):
+        tables = [fd.load_dataset(f"{case['data']}_{kind}") for kind in ("products", "agents")]
+        seconds, found = timed(partial(ours, case, *tables), repeats=5)
+        theirs, expected = min(timed(partial(peer, case, *tables, iteration)) for iteration in ITERATIONS)
+        np.testing.assert_allclose(found, expected, rtol=1e-4)
+        yield Row(name, "PyBLP", seconds, theirs, target)
+
+
+def merger() -> Row:
+    """Costs and then prices, from a fitted model. Both stop at about 1e-11 of the price."""
+    table, integration = simulate(markets=1000, products=25), 15
+    owners = table["firm_ids"].replace(1, 0)
+    fit = fd.fit_mixed_logit(fd.Markets(table), SPEC, steps=1, integration=fd.Integration("gauss", integration))
+    formulas = pyblp.Formulation(SPEC.linear, absorb="C(product_ids)"), pyblp.Formulation(SPEC.random)
+    results = pyblp.Problem(formulas, table, integration=pyblp.Integration("product", integration)).solve(
+        fit.estimates["estimate"]["sigma[prices]"],
+        delta=fit.utilities()["delta"],
+        method="1s",
+        optimization=pyblp.Optimization("return"),
+    )
+    seconds, found = timed(lambda: fit.counterfactual(firm_ids=owners).products["prices"], repeats=5)
+    iterations = [pyblp.Iteration(method, {"atol": 1e-11}) for method in ("simple", "squarem")]
+    runs = [timed(partial(results.compute_prices, firm_ids=owners, iteration=iteration)) for iteration in iterations]
+    theirs, expected = min(runs, key=lambda run: run[0])
+    np.testing.assert_allclose(found, expected.ravel(), rtol=1e-6)
+    return Row("A merger in each of 1,000 markets", "PyBLP", seconds, theirs, 20)
+
+
+def rows() -> Iterator[Row]:
+    pyblp.options.verbose = False
+    yield from fits()
+    yield merger()
