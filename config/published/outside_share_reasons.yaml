@@ -8,8 +8,8 @@
   row: ^Elasticities
   column: "True"
   reason: >
-    The paper gives neither the median market's outside share nor its integration rule. Our elasticities agree with
-    PyBLP's; the published ones are as far from them as 50 to 100 random taste draws would put them.
+    The paper gives neither the median market's outside share nor its integration rule. Ours agree with direct
+    quadrature; the published ones are as far from them as 50 to 100 random taste draws would put them.
 - exhibit: section_2_4
   row: ^Elasticities
   reason: >
@@ -28,7 +28,7 @@
   reason: The fitted settings come within a step or two of the paper's grid; its own directions and sample are unknown.
 - exhibit: theorem_3
   reason: >
-    The printed function's minimum is 0.0047 at 0.272 under two integration rules, and with an independent root finder.
+    The printed function's minimum is 0.0047 at 0.272 under two integration rules; a root finder confirms the inversion.
     The cause of the published values is unknown. The minimum is positive, so the theorem stands.
 - exhibit: section_4
   row: ^Hypercubes
@@ -37,7 +37,7 @@
   row: sugar|mushy
   reason: >
     Our converged estimates agree with PyBLP's. The footnote's numbers are not those of either model that we fit; they may
-    be quoted from Nevo (2000).
+    be quoted from Nevo (2000). A standard deviation's sign depends on the draws, and means nothing.
 - exhibit: section_4
   variant: printed
   reason: >

@@ -39,7 +39,7 @@ def with_error(values: ArrayLike, statistic: Callable[[Any], Any] = np.mean) -> 
     if len(sample) == 1:
         return float(statistic(sample)), np.inf
     picks = np.random.default_rng(0).integers(len(sample), size=(RESAMPLES, len(sample)))
-    return float(statistic(sample)), float(np.std([statistic(sample[pick]) for pick in picks]))
+    return float(statistic(sample)), round(float(np.std([statistic(sample[pick]) for pick in picks])), 12)
 
 
 def percentage(events: ArrayLike) -> tuple[float, float]:

@@ -19,7 +19,7 @@ OUTLINES = {"printed": look("mixed_logit"), "reconstructed": look("published"), 
 
 def figure_1(narrow_sets: pd.DataFrame) -> Chart:
     variants = by_variant(narrow_sets)
-    figure, axes = new_figure(1, len(variants), sharex=True, sharey=True)
+    figure, axes = new_figure(1, len(variants), height=3.6, sharex=True, sharey=True)
     scale = ScalarMappable(Normalize(narrow_sets["lambda"].min(), narrow_sets["lambda"].max()), colormaps["cividis"])
     for axis, (variant, points) in zip(axes, variants.items(), strict=True):
         first = points.iloc[0]
@@ -29,7 +29,7 @@ def figure_1(narrow_sets: pd.DataFrame) -> Chart:
             axis.fill(*outline, color=shade, alpha=0.25)
             axis.plot(*outline, color=shade, linewidth=1, marker="." if len(corners) < 3 else "")
         axis.plot(first["true_alpha"], first["true_beta"], "*", color="black", markersize=9, label="Truth")
-        axis.set(xlabel="α", title=f"{variant}\n{first['directions']:g} directions, tolerance {first['tolerance']:g}")
+        axis.set(xlabel="α", title=f"{variant}\n{first['directions']:g} directions\ntolerance {first['tolerance']:g}")
     axes[0].set_ylabel("β")
     axes[0].legend(loc="upper left")
     figure.colorbar(scale, ax=axes, label="λ")
@@ -81,6 +81,9 @@ def widening(widening: pd.DataFrame, cereal_intervals: pd.DataFrame) -> Chart:
         values = widening.groupby("half_width")[name]
         _band(axis, values.min(), values.max(), "bounds", "Sharp identified set")
         axis.axhline(widening[f"true_{name}"].iloc[0], **look("truth"), linewidth=1, label="Truth")
+        for limit in widening[[f"{name}_box_lower", f"{name}_box_upper"]].iloc[0]:
+            if np.isclose(widening[name], limit).any():
+                axis.axhline(limit, **look("published"), linewidth=1)
         axis.set(ylabel=SYMBOLS[name], title="Section 2.4")
     for axis, (variant, rows) in zip(axes[1], by_variant(cereal_intervals).items(), strict=False):
         for check, shade, label in (("frozen", "mixed_logit", "frozen"), ("profiled", "sieve", "profiled out")):

@@ -48,7 +48,8 @@ def section_2_4(
             f"{variant}: {points['directions'].iloc[0]:g} directions, tolerance {points['tolerance'].iloc[0]:g}"
             for variant, points in by_variant(narrow_sets).items()
         )
-        + ". reconstructed also uses the grid that the published digits suggest.",
+        + ". reconstructed also uses the grid that the published digits suggest and, with the outside share unknown, "
+        f"{agnostic['reconstructed']['directions'].iloc[0]:g} directions.",
         f"The paper gives the median market no outside share; it has the median one here, {market['outside']:.3f}.",
         "A replication is one scrambling of the quasi-random markets. "
         + failure_note(pd.concat([narrow_sets, agnostic_sets]), ["case"]),
@@ -86,13 +87,13 @@ def section_4(cereal_estimates: pd.DataFrame, cereal_intervals: pd.DataFrame) ->
         sets = cereal_intervals.query("variant == @variant and check == 'method'").set_index("setting")
         main = sets.to_dict("index")["multiplier"]
         for name in SEARCHED:
-            for end in ("lower", "upper"):
-                place = SYMBOLS[name], end.title()
-                cells.append(Cell(*place, main[f"{name}_{end}"], variant, "Confidence set", digits=2))
-                if variant == "printed":  # the other variant's box is the published one
-                    cells.append(Cell(*place, main[f"{name}_box_{end}"], variant, "Search box", digits=2))
+            cells += _interval(SYMBOLS[name], main, variant, "Confidence set", name)
+            for end in ("lower", "upper") if variant == "printed" else ():  # the other box is the published one
+                cells.append(
+                    Cell(SYMBOLS[name], end.title(), main[f"{name}_box_{end}"], variant, "Search box", digits=2)
+                )
         for method, found in sets.to_dict("index").items():
-            cells += _alpha(TEST_NAMES[str(method)], found, variant, "α by critical value")
+            cells += _interval(TEST_NAMES[str(method)], found, variant, "α by critical value")
         cells.append(Cell("Instrument functions", "Count", main["cells"], variant, "Hypercubes", digits=0))
         notes.append(f"{variant}: the GMM objective is {estimates['objective'].iloc[0]:.4f}.")
     notes.append(
@@ -103,10 +104,10 @@ def section_4(cereal_estimates: pd.DataFrame, cereal_intervals: pd.DataFrame) ->
     return Table("Section 4: Nevo's cereal data", cells, notes)
 
 
-def _alpha(row: str, found: dict[Any, Any], variant: str, panel: str) -> Iterator[Cell]:
+def _interval(row: str, found: dict[Any, Any], variant: str, panel: str, name: str = "alpha") -> Iterator[Cell]:
     for end in ("lower", "upper"):
-        value = found[f"alpha_{end}"]
-        at_box = abs(value - found[f"alpha_box_{end}"]) < 1e-6
+        value = found[f"{name}_{end}"]
+        at_box = abs(value - found[f"{name}_box_{end}"]) < 1e-6
         text = "empty" if pd.isna(value) else f"{number(value, 2)} (box)" if at_box else ""
         yield Cell(row, end.title(), value, variant, panel, digits=2, text=text)
 
@@ -122,13 +123,13 @@ def sensitivity(cereal_intervals: pd.DataFrame) -> Table:
     for variant, rows in by_variant(cereal_intervals).items():
         draws = rows[rows["check"] == "draw"].select_dtypes("number")
         for label, summary in (("least", draws.min()), ("median", draws.median()), ("greatest", draws.max())):
-            cells += _alpha(f"Other draws of the instruments: {label}", summary.to_dict(), variant, "")
+            cells += _interval(f"Other draws of the instruments: {label}", summary.to_dict(), variant, "")
         for check, name in names.items():
             for found in rows[rows["check"] == check].to_dict("records"):
-                cells += _alpha(name.format(found["setting"]), found, variant, "")
+                cells += _interval(name.format(found["setting"]), found, variant, "")
     notes = [
         CEREAL_VARIANTS,
-        f"Each row changes one thing in Section 4. There are {len(draws)} other draws, with {draws['cells'].min():g} "
+        f"Each row changes one thing in Section 4, on a coarser grid of λ. There are {len(draws)} other draws, with {draws['cells'].min():g} "
         f"to {draws['cells'].max():g} instrument functions. (box) marks a bound that the search box sets.",
         "The last rows are fit_bounds, which also uses every instrument, product by product, and contrasts within "
         "markets. An empty set rejects the model: demand shocks must have mean zero given the instruments, which is "
