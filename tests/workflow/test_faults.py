@@ -60,7 +60,7 @@ def test_more_replications_keep_the_batches_that_are_done(project):
     ("file", "addition", "reruns"),
     [
         ("src/flexdemand/papers/outside_share/tables.py", "EDITED = 1", {"table"}),
-        ("src/flexdemand/display/figures.py", "EDITED = 1", set()),
+        ("src/flexdemand/papers/outside_share/figures.py", "EDITED = 1", set()),
         ("src/flexdemand/models/inversion.py", "# A comment.", set()),
         ("src/flexdemand/models/inversion.py", "EDITED = 1", {"table", BATCH}),
         ("src/flexdemand/papers/outside_share/designs.py", "EDITED = 1", {"table", BATCH}),

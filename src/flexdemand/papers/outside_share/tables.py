@@ -129,8 +129,9 @@ def sensitivity(cereal_intervals: pd.DataFrame) -> Table:
                 cells += _interval(name.format(found["setting"]), found, variant, "")
     notes = [
         CEREAL_VARIANTS,
-        f"Each row changes one thing in Section 4, on a coarser grid of λ. There are {len(draws)} other draws, with {draws['cells'].min():g} "
-        f"to {draws['cells'].max():g} instrument functions. (box) marks a bound that the search box sets.",
+        f"Each row changes one thing in Section 4, on a coarser grid of λ. There are {len(draws)} other draws, with "
+        f"{draws['cells'].min():g} to {draws['cells'].max():g} instrument functions.",
+        "(box) marks a bound that the search box sets.",
         "The last rows are fit_bounds, which also uses every instrument, product by product, and contrasts within "
         "markets. An empty set rejects the model: demand shocks must have mean zero given the instruments, which is "
         "more than the orthogonality that GMM asks for.",
