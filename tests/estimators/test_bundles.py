@@ -77,7 +77,8 @@ def test_standard_errors_match_a_sandwich_from_finite_differences():
     np.testing.assert_allclose(fit.estimates.std_error, np.linalg.norm(scores, axis=0), rtol=1e-6)
 
 
-def test_a_pickled_fit_bootstraps_to_about_its_standard_error():
+@pytest.mark.parametrize("method", ["parametric_bootstrap", "bootstrap"])
+def test_a_pickled_fit_bootstraps_to_about_its_standard_error(method):
     fit = fit_bundles(fd.Markets(sample(lambda j, k: 1.0, markets=40)), LOGIT, category="category")
     fit = pickle.loads(pickle.dumps(fit))
 
@@ -86,7 +87,7 @@ def test_a_pickled_fit_bootstraps_to_about_its_standard_error():
         first, second = max(shares, key=len)
         return np.log(shares[first, second] * shares[()] / (shares[first,] * shares[second,]))
 
-    found = fit.parametric_bootstrap(implied_synergy, draws=40).intervals().iloc[0]
+    found = getattr(fit, method)(implied_synergy, draws=40).intervals().iloc[0]
     assert found.estimate == pytest.approx(fit.estimates.estimate["synergy[Intercept]"])
     assert found.std_error == pytest.approx(fit.estimates.std_error["synergy[Intercept]"], rel=0.3)
 

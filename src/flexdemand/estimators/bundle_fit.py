@@ -1,7 +1,8 @@
 """What a model of demand for bundles can answer, beyond what every fit can."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,10 @@ from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.gmm import Solution
 from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.market_bootstrap import Draw
 from flexdemand.estimators.scenario import firms_of
 from flexdemand.estimators.structure import Structure
+from flexdemand.inference.bootstrap import Bootstrap, Statistic
 from flexdemand.models.bundles import ListedBundles, too_many
 from flexdemand.models.pairs import PairBundles
 from flexdemand.models.synergies import Synergies
@@ -80,8 +83,8 @@ class BundleModel(ChoiceFit):
         a group's sales when all prices of another rise by one percent. It is the mean over the ``markets`` that have
         both groups, and NaN if none has.
         """
-        if not by:
-            raise InputError("Name the column that defines the groups, as in group_elasticities('firm_ids').")
+        if not by or not all(isinstance(column, str) for column in by):
+            raise InputError("Name the columns that define the groups, as in group_elasticities('brand', 'firm_ids').")
         groups = [self.data.table.codes(column, "the groups") for column in by]
         sums, counts = ([np.zeros((len(ids), len(ids))) for _, ids in groups] for _ in range(2))
         for block in self._blocks():
@@ -216,6 +219,14 @@ class BundleModel(ChoiceFit):
             warn(_confounding(labels))
 
 
+class BundleDraw(Draw, BundleModel):
+    """A draw of the market bootstrap that can also be asked about bundles."""
+
+    def __init__(self, draw: Draw) -> None:
+        BundleModel.__init__(self, draw._structure, draw._beta, draw._theta, draw._delta)
+        self.estimates = draw.estimates
+
+
 class BundleFit(GmmFit, BundleModel):
     """Demand for bundles estimated by GMM. Print it for a summary.
 
@@ -241,6 +252,18 @@ class BundleFit(GmmFit, BundleModel):
         for note in notes:
             warn(note)
         self.notes += notes
+
+    def bootstrap(
+        self,
+        statistic: Callable[[Any], Statistic] | None = None,
+        draws: int = 200,
+        seed: int | np.random.Generator = 0,
+        probes: int | None = None,
+    ) -> Bootstrap:
+        """Intervals from estimates on resampled markets, as for any GMM fit. A draw has the methods for bundles too."""
+        if statistic is None:
+            return super().bootstrap(None, draws, seed, probes)
+        return super().bootstrap(lambda draw: statistic(BundleDraw(draw)), draws, seed, probes)
 
     def _confounded(self) -> list[str]:
         family, model = self._synergies, self._structure.model

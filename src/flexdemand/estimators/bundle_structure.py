@@ -10,7 +10,7 @@ from flexdemand.data.bundles import Bundles, Menu, MenuLayout
 from flexdemand.data.markets import Markets
 from flexdemand.data.pairs import PairTerms
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, listing
+from flexdemand.errors import InputError, counted, listing
 from flexdemand.estimators.random_coefficients import Characteristics, Demographics
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.bundles import too_many
@@ -129,8 +129,9 @@ def _require_listable(data: Markets, menu: Menu, consumers: int) -> None:
                 raise data.table.error(
                     f"market {data.market_ids[block.markets[position]]} has "
                     f"{options:{',.0f' if options < 1e15 else '.2g'}} options, which are too many to enumerate for "
-                    f"{products:,} products and {consumers:,} consumers. Allow smaller bundles: pairs, as with "
-                    "Bundles(size=2), need no enumeration unless a continuous term's synergy varies by consumer."
+                    f"{counted(products, 'product')} and {counted(consumers, 'consumer')}. Allow smaller bundles: "
+                    "pairs, as with Bundles(size=2), need no enumeration unless a continuous term's synergy varies "
+                    "by consumer."
                 )
 
 
