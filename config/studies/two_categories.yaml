@@ -7,7 +7,9 @@ models:
   sieve: {degree: 3}
   bundles: {category: category}
   sieve_with_bundles: {method: sieve, degree: 3, category: category}
-  nonparametric: {specification: {linear: prices + promotion, absorb: null, random: null}}
+  nonparametric:  # its own assumption is false here too: tastes for promotion vary, yet it is in the index
+    specification: {linear: prices + promotion, random: null}
+    restrictions: {exchangeable: category}
   bounds: {outside_share: [0.4, 0.9]}
 questions:
   cereal_merger: {merge: [1, 2]}

@@ -1,6 +1,6 @@
 """Roughly how long a run will take, from what its jobs cost when they were measured."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -9,8 +9,10 @@ from flexdemand.replication.config import read_yaml
 from flexdemand.replication.plan import Plan, job_name
 
 
-def forecast(plan: Plan, outputs: Iterable[str], cores: int) -> str:
+def forecast(plan: Plan, outputs: Sequence[str], cores: int) -> str:
     """The line that opens a run. ``outputs`` has the first output of each job that is to run."""
+    if all(Path(output).parts[1] == "studies" for output in outputs):
+        return f"flexdemand: {counted(len(outputs), 'job')} on {counted(cores, 'core')}."  # a user's data has no record
     means = read_yaml(plan.root / "workflow" / "costs.yaml")
 
     @cache

@@ -82,7 +82,7 @@ class Study:
 
     @classmethod
     def _of(cls, path: Path, given: Any) -> "Study":
-        if isinstance(given, dict) and given.get("format", FORMAT) != FORMAT:
+        if isinstance(given, dict) and str(given.get("format", FORMAT)) != str(FORMAT):
             raise InputError(f"the format is {given['format']!r}, but this release reads {FORMAT}. Upgrade flexdemand.")
         given = _mapping(given, "the study", list(DEFAULTS))
         settings = DEFAULTS | {key: value for key, value in given.items() if value is not None}

@@ -1,6 +1,7 @@
 """``flexdemand starter``: a first study for a data file."""
 
 import json
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -53,8 +54,9 @@ def _models(data: Markets, findings: Findings, category: str | None) -> Iterator
     if findings.instruments == 2:
         models["bundles"]["specification"] = {"random": None}
     for method, options in models.items():
-        line, obstacle = f"{method}: {_value(options)}", findings.obstacles[method] or findings.shortage(method)
-        yield f"  # {line}  # {' '.join(obstacle.split())}" if obstacle else f"  {line}"
+        obstacle = " ".join((findings.obstacles[method] or findings.shortage(method)).split())
+        yield from (f"  # {line}" for line in textwrap.wrap(f"Left out: {obstacle}" * bool(obstacle), 110))
+        yield f"  {'# ' * bool(obstacle)}{method}: {_value(options)}"
     yield "  # outside_share is the least and the greatest share of potential customers who buy nothing."
 
 

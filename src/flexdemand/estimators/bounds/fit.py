@@ -112,7 +112,7 @@ class Bounds(Projections):
         if self.empty:
             cautions.append(
                 "The set is EMPTY: every value tried was rejected. The model, an instrument, a fixed value, the box or "
-                "the interval for the outside share is at odds with the data."
+                "the interval for the outside share is at odds with the data. Absorbing more effects may help."
             )
         # A standard deviation that can be zero is a finding, not a limit of the search.
         natural = table.index.str.startswith("sigma[") & (table["lower"] == 0)
