@@ -112,9 +112,12 @@ def _starter(given: argparse.Namespace) -> int:
 
 def _study(file: Path, arguments: list[str]) -> int:
     from flexdemand.studies.file import Study
+    from flexdemand.studies.fitting import checked_markets
     from flexdemand.studies.plan import FOLDER
 
-    Study.read(file)
+    # The workflow checks too, but its message would be lost among Snakemake's own.
+    study = Study.read(file)
+    checked_markets(str(file), study.data, study.models, study.questions)
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "study.json")).write_text(json.dumps({"studies": [str(file.resolve())]}))
         status = _snakemake(["studies", "--configfile", str(config), "--keep-going", *arguments])

@@ -56,15 +56,23 @@ def require_sound(data: Markets, models: Mapping[str, Any], questions: Mapping[s
         raise InputError("\n".join(slips))
 
 
-def check_study(job: Job) -> None:
+def checked_markets(
+    path: str, settings: Mapping[str, Any], models: Mapping[str, Any], questions: Mapping[str, Any]
+) -> tuple[Markets, list[str]]:
+    """A sound study's markets, and the warnings that reading them gave."""
     with attempt() as outcome:
-        data = markets_of(job.params.data)
-        require_sound(data, job.params.models, job.params.questions)
+        data = markets_of(settings)
+        require_sound(data, models, questions)
     if outcome.failure:
-        raise InputError(f"{job.params.path}: {outcome.failure}")
+        raise InputError(f"{path}: {outcome.failure}")
+    return data, outcome.warnings
+
+
+def check_study(job: Job) -> None:
+    data, warnings = checked_markets(job.params.path, job.params.data, job.params.models, job.params.questions)
     counts = {"market": len(data.market_ids), "product": len(data.product_ids), "row": len(data)}
     summary = f"{data.table.source}: {', '.join(counted(count, noun) for noun, count in counts.items())}."
-    facts = {"summary": summary, "warnings": outcome.warnings}
+    facts = {"summary": summary, "warnings": warnings}
     write_frame(job.output.products, data.ids().assign(inside_shares=data.inside_shares), facts)
 
 
