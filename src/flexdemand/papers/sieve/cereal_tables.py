@@ -47,7 +47,12 @@ def table_3(application: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
         "Gaussian standard errors are asymptotic. " + _sieve_note(draws_sieve_4),
         *_convergence(application),
     ]
-    return Table("Table 3. Demand for cereals", cells, notes, bool(application["stand_in"].any()))
+    if stand_in := bool(application["stand_in"].any()):
+        notes.append(
+            "Unlike the paper's, the stand-in's groups have weights that differ by store and serve as instruments. "
+            "That identifies the groups' tastes, and far more precisely than in the paper."
+        )
+    return Table("Table 3. Demand for cereals", cells, notes, stand_in)
 
 
 def table_4(application: pd.DataFrame, draws_constrained: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
