@@ -21,6 +21,7 @@ coverage:
   replications: 500
   draws: 200
   batch_size: 50
+  variants: {few: [printed, reconstructed], many: [printed]}  # by the number of markets
 
 markets: {few: 500, many: 2000}
 products: {few: 25, many: 50}

@@ -30,46 +30,20 @@ SIEVE_PRECISION = {
     "precision_samples": (["mixture/few/few", "mixture/few/many"], "many_replications"),
     "precision_markets": (["mixture/few/many"], "replications"),
 }
-
-
-def sieve_design(wildcards):
-    return {
-        **sieve.config["variants"][wildcards.variant],
-        "tastes": wildcards.tastes,
-        "products": sieve.config["products"][wildcards.products],
-        "markets": sieve.config["markets"][wildcards.markets],
-        "stream": sieve.stream("design"),
-    }
-
-
-def sieve_precision_batches(wildcards):
-    experiments, count = SIEVE_PRECISION[wildcards.name]
-    settings = sieve.config["precision"]
-    return [
-        batch
-        for variant in sieve.config["variants"]
-        for experiment in experiments
-        for batch in sieve.batches(f"precision/{variant}/{experiment}", settings[count], settings["batch_size"])
-    ]
-
-
-def sieve_coverage_batches(wildcards):
-    count, size = (sieve.config["coverage"][key] for key in ("replications", "batch_size"))
-    experiments = [f"coverage/{variant}/mixture/few/{wildcards.markets}" for variant in sieve.config["variants"]]
-    return [batch for experiment in experiments for batch in sieve.batches(experiment, count, size)]
-
-
-def sugar_file(name):
-    """The extract's Parquet file of this name or, failing that, its CSV file."""
-    parquet = Path(SUGAR["extract"]) / f"{name}.parquet"
-    return str(parquet if parquet.exists() else parquet.with_suffix(".csv"))
+SIEVE_DESIGN = lambda wildcards: {
+    **sieve.config["variants"][wildcards.variant],
+    "tastes": wildcards.tastes,
+    "products": sieve.config["products"][wildcards.products],
+    "markets": sieve.config["markets"][wildcards.markets],
+    "stream": sieve.stream("design"),
+}
 
 
 rule sieve_precision_batch:
     output:
-        sieve.batch("precision/{variant}/" + SIEVE_SAMPLES),
+        sieve.batch("precision/{variant}/{tastes}/{products}/{markets}"),
     log:
-        sieve.batch_log("precision/{variant}/" + SIEVE_SAMPLES),
+        sieve.batch_log("precision/{variant}/{tastes}/{products}/{markets}"),
     conda:
         ENVIRONMENT
     resources:
@@ -78,7 +52,7 @@ rule sieve_precision_batch:
     params:
         call=sieve.call("precision:replication"),
         stream=sieve.stream(SIEVE_SAMPLES),
-        design=sieve_design,
+        design=SIEVE_DESIGN,
         estimation=sieve.config["estimation"],
     script:
         "../scripts/batch.py"
@@ -86,7 +60,16 @@ rule sieve_precision_batch:
 
 rule sieve_precision:
     input:
-        batches=sieve_precision_batches,
+        batches=lambda wildcards: [
+            batch
+            for variant in sieve.config["variants"]
+            for experiment in SIEVE_PRECISION[wildcards.name][0]
+            for batch in sieve.batches(
+                f"precision/{variant}/{experiment}",
+                sieve.config["precision"][SIEVE_PRECISION[wildcards.name][1]],
+                sieve.config["precision"]["batch_size"],
+            )
+        ],
     output:
         sieve.estimates("{name}"),
     log:
@@ -103,9 +86,9 @@ rule sieve_precision:
 
 rule sieve_coverage_batch:
     output:
-        sieve.batch("coverage/{variant}/" + SIEVE_SAMPLES),
+        sieve.batch("coverage/{variant}/{tastes}/{products}/{markets}"),
     log:
-        sieve.batch_log("coverage/{variant}/" + SIEVE_SAMPLES),
+        sieve.batch_log("coverage/{variant}/{tastes}/{products}/{markets}"),
     conda:
         ENVIRONMENT
     resources:
@@ -114,7 +97,7 @@ rule sieve_coverage_batch:
     params:
         call=sieve.call("coverage:replication"),
         stream=sieve.stream(SIEVE_SAMPLES),
-        design=sieve_design,
+        design=SIEVE_DESIGN,
         estimation=sieve.config["estimation"],
         draws=sieve.config["coverage"]["draws"],
     script:
@@ -123,7 +106,15 @@ rule sieve_coverage_batch:
 
 rule sieve_coverage:
     input:
-        batches=sieve_coverage_batches,
+        batches=lambda wildcards: [
+            batch
+            for variant in sieve.config["coverage"]["variants"][wildcards.markets]
+            for batch in sieve.batches(
+                f"coverage/{variant}/mixture/few/{wildcards.markets}",
+                sieve.config["coverage"]["replications"],
+                sieve.config["coverage"]["batch_size"],
+            )
+        ],
     output:
         sieve.estimates("coverage_{markets}"),
     log:
@@ -137,11 +128,12 @@ rule sieve_coverage:
 
 
 if SUGAR["extract"]:
+    # Each table is a Parquet file or, failing that, a CSV file.
+    SUGAR_FILES = {name: Path(SUGAR["extract"], f"{name}.parquet") for name in ("products", "groups")}
 
     rule sieve_extract:
         input:
-            products=sugar_file("products"),
-            groups=sugar_file("groups"),
+            **{name: str(path if path.exists() else path.with_suffix(".csv")) for name, path in SUGAR_FILES.items()},
         output:
             **SUGAR_DATA,
         log:

@@ -21,6 +21,9 @@ properties:
   coverage:
     properties:
       draws: {$ref: "#/$defs/several"}
+      variants:
+        additionalProperties:
+          {type: array, uniqueItems: true, items: {enum: [printed, reconstructed]}, contains: {const: printed}}
     additionalProperties: {$ref: "#/$defs/count"}
   markets: {additionalProperties: {type: integer, minimum: 20}}
   products: {additionalProperties: {$ref: "#/$defs/several"}}
