@@ -15,7 +15,7 @@ work=$(mktemp -d)
 chmod 755 "$work"
 daemons=""
 stop() {
-    scancel --me 2>/dev/null || true
+    [ -z "$daemons" ] || scancel --me 2>/dev/null || true
     for daemon in $daemons; do kill "$daemon" 2>/dev/null || true; done
     wait
     echo "Logs and results are in $work."
@@ -47,9 +47,17 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MinJobAge=3600
 ReturnToService=2
-NodeName=$host NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
+NodeName=$host NodeAddr=127.0.0.1 CPUs=$(getconf _NPROCESSORS_ONLN) RealMemory=8000
 PartitionName=main Nodes=ALL Default=YES State=UP
 CONF
+
+# The executor clears SLURM's variables within a job. Without SLURM_CONF a client would look for some other cluster.
+mkdir "$work/bin"
+for client in srun sbatch squeue scancel sinfo scontrol sacct sacctmgr sshare; do
+    printf '#!/bin/sh\nSLURM_CONF="%s" exec "%s" "$@"\n' "$SLURM_CONF" "$(command -v $client)" >"$work/bin/$client"
+    chmod +x "$work/bin/$client"
+done
+PATH="$work/bin:$PATH"
 
 mungekey --create --keyfile "$work/munge.key"
 munged --foreground --force --socket "$work/munge.socket" --key-file "$work/munge.key" \

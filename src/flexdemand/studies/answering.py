@@ -64,6 +64,8 @@ def answer(fit: AnyFit, question: Question, inference: Mapping[str, Any]) -> dic
         most = found.draws["failed_markets"].max()
         warn(f"In {counted(partial, 'draw')}, prices did not converge in up to {most:g} markets, which are left out.")
     intervals = found.intervals(inference["level"]).drop("failed_markets")
+    if inference["draws"] >= 20 and len(intervals.query("estimate < lower - 1e-9 or estimate > upper + 1e-9")):
+        warn("An estimate lies outside its percentile interval: the draws are biased, so trust the interval little.")
     counts = {"markets": markets, "failed_markets": failed, "draws": inference["draws"]}
     columns = {name: intervals[name].to_numpy() for name in ("estimate", "lower", "upper")}
     return columns | counts | {"failed_draws": len(found.failures), "interval": f"{kind} bootstrap"}
