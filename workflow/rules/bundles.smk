@@ -1,0 +1,310 @@
+# Wang (2021): demand for bundles.
+
+bundles = PLAN.paper(
+    "bundles",
+    title="Demand for bundles",
+    citation='Ao Wang, "A BLP demand model of product-level market shares with complementarity", '
+    "University of Warwick working paper, 2021.",
+)
+BUNDLES_SAMPLES, BUNDLES_INVERSE = bundles.config["counterfactuals"], bundles.config["inverse"]
+CEREAL_MILK = bundles.config["application"]
+
+for name in ("table_1", "table_2"):
+    bundles.table(name, f"simulation_tables:{name}", reads=["counterfactuals"])
+bundles.table("table_3", "application_tables:table_3", reads=["parameters", "truth"])
+for name in ("table_4", "table_5", "table_6", "table_7"):
+    bundles.table(name, f"elasticity_exhibits:{name}", reads=["elasticities", "true_elasticities"])
+bundles.table("table_8", "application_tables:table_8", reads=["mergers"])
+for name in ("table_9", "table_10"):
+    bundles.table(name, f"application_tables:{name}", reads=["catalogue", "truth"])
+for name in ("table_11", "table_12", "table_13", "table_14"):
+    bundles.table(name, f"elasticity_exhibits:{name}", reads=["elasticities", "true_elasticities"])
+bundles.table("table_15", "simulation_tables:table_15", reads=["inverse"])
+bundles.figure("figure_elasticities", "elasticity_exhibits:heat_map", reads=["elasticities", "true_elasticities"])
+bundles.claims(
+    "claims:claims",
+    reads=["counterfactuals", "inverse", "parameters", "truth", "elasticities", "true_elasticities", "mergers"],
+)
+
+BUNDLES_BATCHES = {}
+for name, cases in (("counterfactuals", "variants"), ("inverse", "products")):
+    counts = [bundles.config[name][key] for key in ("replications", "batch_size")]
+    by_case = [bundles.batches(f"{name}/{case}", *counts) for case in bundles.config[name][cases]]
+    BUNDLES_BATCHES[name] = [path for paths in by_case for path in paths]
+
+
+rule bundles_counterfactuals_batch:
+    output:
+        bundles.batch("counterfactuals/{variant}"),
+    log:
+        bundles.batch_log("counterfactuals/{variant}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        call=bundles.call("counterfactuals:replication"),
+        stream=bundles.stream("counterfactuals"),
+        design=BUNDLES_SAMPLES["design"],
+        intercept=lambda wildcards: BUNDLES_SAMPLES["variants"][wildcards.variant]["intercept"],
+    script:
+        "../scripts/batch.py"
+
+
+rule bundles_counterfactuals:
+    input:
+        batches=BUNDLES_BATCHES["counterfactuals"],
+    output:
+        bundles.estimates("counterfactuals"),
+    log:
+        bundles.log("counterfactuals"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_inverse_batch:
+    output:
+        bundles.batch("inverse/{products}"),
+    log:
+        bundles.batch_log("inverse/{products}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        call=bundles.call("inverse_times:replication"),
+        stream=bundles.stream("inverse/{products}"),
+        products=lambda wildcards: int(wildcards.products),
+        design=BUNDLES_INVERSE["design"],
+        tolerance=BUNDLES_INVERSE["tolerance"],
+        max_evaluations=BUNDLES_INVERSE["max_evaluations"],
+    script:
+        "../scripts/batch.py"
+
+
+rule bundles_inverse:
+    input:
+        batches=BUNDLES_BATCHES["inverse"],
+    output:
+        bundles.estimates("inverse"),
+    log:
+        bundles.log("inverse"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+if CEREAL_MILK["extract"]:
+    CEREAL_MILK_FILES = {}
+    for name in ("sales", "households"):
+        parquet = Path(CEREAL_MILK["extract"], f"{name}.parquet")
+        CEREAL_MILK_FILES[name] = str(parquet if parquet.exists() else parquet.with_suffix(".csv"))
+
+    rule bundles_extract:
+        input:
+            sales=CEREAL_MILK_FILES["sales"],
+            households=CEREAL_MILK_FILES["households"],
+        output:
+            sales=bundles.work("sales"),
+            households=bundles.work("households"),
+            truth=bundles.estimates("truth"),
+        log:
+            bundles.log("extract"),
+        conda:
+            ENVIRONMENT
+        params:
+            call=bundles.call("cereal_milk:read_extract"),
+        script:
+            "../scripts/step.py"
+
+else:
+
+    rule bundles_stand_in:
+        output:
+            sales=bundles.work("sales"),
+            households=bundles.work("households"),
+            truth=bundles.estimates("truth"),
+        log:
+            bundles.log("stand_in"),
+        conda:
+            ENVIRONMENT
+        resources:
+            mem_mb=800,
+            runtime=5,
+        params:
+            call=bundles.call("stand_in:simulate"),
+            stream=bundles.stream("stand_in"),
+            design=CEREAL_MILK["stand_in"],
+            consumption=CEREAL_MILK["consumption"],
+            draws=CEREAL_MILK["estimation"]["draws"],
+        script:
+            "../scripts/step.py"
+
+
+rule bundles_shares:
+    input:
+        sales=bundles.work("sales"),
+        households=bundles.work("households"),
+    output:
+        products=bundles.work("products"),
+        agents=bundles.work("agents"),
+        catalogue=bundles.estimates("catalogue"),
+    log:
+        bundles.log("shares"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=bundles.call("cereal_milk:from_sales"),
+        consumption=CEREAL_MILK["consumption"],
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_instruments:
+    input:
+        products=bundles.work("products"),
+        agents=bundles.work("agents"),
+    output:
+        products=bundles.work("instrumented"),
+        pilot=bundles.work("pilot"),
+    log:
+        bundles.log("instruments"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        call=bundles.call("estimation:add_instruments"),
+        settings=CEREAL_MILK["estimation"],
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_fit:
+    input:
+        products=bundles.work("instrumented"),
+        agents=bundles.work("agents"),
+        pilot=bundles.work("pilot"),
+    output:
+        bundles.work("fit/{model}"),
+    log:
+        bundles.log("fit/{model}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        call=bundles.call("estimation:estimate"),
+        model=lambda wildcards: wildcards.model,
+        settings=CEREAL_MILK["estimation"],
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_parameters:
+    input:
+        batches=expand(bundles.work("fit/{model}"), model=["iv", "model_1", "model_2", "full"]),
+    output:
+        bundles.estimates("parameters"),
+    log:
+        bundles.log("parameters"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_bootstrap:
+    input:
+        products=bundles.work("instrumented"),
+        agents=bundles.work("agents"),
+        estimates=bundles.work("fit/{model}"),
+    output:
+        bundles.work("bootstrap/{model}"),
+    log:
+        bundles.log("bootstrap/{model}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=20,
+    params:
+        call=bundles.call("answers:bootstrap_elasticities"),
+        stream=bundles.stream("bootstrap/{model}"),
+        model=lambda wildcards: wildcards.model,
+        settings=CEREAL_MILK["estimation"],
+        draws=CEREAL_MILK["bootstrap_draws"],
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_elasticities:
+    input:
+        batches=expand(bundles.work("bootstrap/{model}"), model=["model_2", "full"]),
+    output:
+        bundles.estimates("elasticities"),
+    log:
+        bundles.log("elasticities"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_true_elasticities:
+    input:
+        products=bundles.work("products"),
+        agents=bundles.work("agents"),
+        truth=bundles.estimates("truth"),
+    output:
+        bundles.estimates("true_elasticities"),
+    log:
+        bundles.log("true_elasticities"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=bundles.call("answers:known_elasticities"),
+        draws=CEREAL_MILK["estimation"]["draws"],
+    script:
+        "../scripts/step.py"
+
+
+rule bundles_mergers:
+    input:
+        products=bundles.work("products"),
+        agents=bundles.work("agents"),
+        estimates=expand(bundles.work("fit/{model}"), model=["model_1", "model_2", "full"]),
+        truth=bundles.estimates("truth"),
+    output:
+        bundles.estimates("mergers"),
+    log:
+        bundles.log("mergers"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=bundles.call("answers:mergers"),
+        firms=CEREAL_MILK["merger"],
+        draws=CEREAL_MILK["estimation"]["draws"],
+    script:
+        "../scripts/step.py"
