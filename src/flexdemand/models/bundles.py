@@ -22,6 +22,14 @@ def logit_guess(shares: Floats, weights: Floats, size: int) -> Floats:
     return np.log(shares / (size * weights.sum(axis=1) - shares.sum(axis=1))[:, None])
 
 
+def gram(values: Floats, weights: Floats) -> Floats:
+    """``Σ_i weights_i v_i v_i'`` from (markets, products, consumers). BLAS halves the work of a matrix times itself."""
+    if weights.min() < 0:
+        return (values * weights[:, None]) @ values.mT
+    scaled = values * np.sqrt(weights)[:, None]
+    return scaled @ scaled.mT
+
+
 def pair_sums(incidence: Floats, values: Floats) -> Floats:
     """From symmetric (markets, products, products) to each option's sum over its pairs of units. −∞ is allowed."""
     if (barred := np.isneginf(values)).any():
@@ -106,16 +114,23 @@ class BundleChoices(ABC):
         if not (going := error > tolerance / 2).any():
             return None
         inverse = self.solve(self.shares[..., None] * np.eye(target.shape[1]))
+        moves: list[Floats] = []
+        duals: list[Floats] = []
         while going.any():
-            move = np.where(going[:, None], matvec(inverse, gap), 0.0)
-            new_gap = np.log(target / self.shares_after(step + move))
-            going &= np.abs(new_gap).max(axis=1) < WORTHWHILE_CONTRACTION * error
-            step[going] += move[going]
-            error = np.abs(new_gap).max(axis=1)
+            # The rank-one updates of the inverse are never formed: the earlier moves alone determine them.
+            move = matvec(inverse, gap)
+            for dual, following in zip(duals, moves[1:], strict=False):
+                move += following * np.vecdot(dual, move)[:, None]
+            if duals:
+                move /= 1 - np.vecdot(duals[-1], move)[:, None]
+            moves.append(move)
+            duals.append(move / np.vecdot(move, move)[:, None])
+            trial = np.where(going[:, None], step + move, step)
+            gap = np.log(target / self.shares_after(trial))
+            error, previous = np.abs(gap).max(axis=1), error
+            going &= error < WORTHWHILE_CONTRACTION * previous
+            step = np.where(going[:, None], trial, step)
             going &= error > tolerance / 2
-            expected, row = matvec(inverse, gap - new_gap), matvec(inverse.mT, move)
-            inverse += ((move - expected) / np.vecdot(move, expected)[:, None])[..., None] * row[:, None]
-            gap = new_gap
         return step
 
     @cached_property
@@ -124,8 +139,7 @@ class BundleChoices(ABC):
 
     @cached_property
     def _hessian(self) -> Floats:
-        scaled = self.individual_shares * np.sqrt(self.weights)[:, None]
-        hessian = self._joint - scaled @ scaled.mT
+        hessian = self._joint - gram(self.individual_shares, self.weights)
         diagonal(hessian)[:] += self.shares
         return hessian
 

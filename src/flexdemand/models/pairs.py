@@ -12,7 +12,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, diagonal, matvec
 from flexdemand.errors import InputError
-from flexdemand.models.bundles import BundleChoices, ListedBundles, ListedChoices, logit_guess, too_many
+from flexdemand.models.bundles import BundleChoices, ListedBundles, ListedChoices, gram, logit_guess, too_many
 
 # Two utilities and a synergy below these cannot overflow when they are added and exponentiated.
 MOST_UTILITY, MOST_SYNERGY = 250.0, 90.0
@@ -127,7 +127,7 @@ class PairChoices(BundleChoices):
     def joint(self, weights: Floats) -> Floats:
         def part(matrix: Floats, factors: Floats | None) -> Floats:
             scale = weights / self.totals if factors is None else weights * factors / self.totals
-            return matrix * ((self.odds * scale[:, None]) @ self.odds.mT)
+            return matrix * gram(self.odds, scale)
 
         return sum((part(*layer) for layer in self.layers[1:]), part(*self.layers[0]))
 
