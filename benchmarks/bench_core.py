@@ -30,10 +30,10 @@ AUTOMOBILES = {
     "data": "blp",
     "linear": "1 + hpwt + air + mpd + space",
     "absorb": [],
-    # Berry, Levinsohn and Pakes's estimates.
-    "sigma": {"Intercept": 3.612, "prices": 0, "hpwt": 4.628, "air": 1.818, "mpd": 1.05, "space": 2.056},
+    # The objective has several minima. From here both reach the same one; from the published estimates, not.
+    "sigma": {"Intercept": 1, "prices": 0, "hpwt": 1, "air": 1, "mpd": 1, "space": 1},
     "demographics": ["I(1 / income)"],
-    "pi": [[0], [-43.501], [0], [0], [0], [0]],
+    "pi": [[0], [-10], [0], [0], [0], [0]],
 }
 
 

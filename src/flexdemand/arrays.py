@@ -29,6 +29,18 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
         return np.concatenate([solve_each(matrices[:half], right[:half]), solve_each(matrices[half:], right[half:])])
 
 
+def solve_positive(matrices: Floats, right: Floats) -> Floats | None:
+    """Like ``solve_each`` for symmetric matrices, which it overwrites. None if one is not positive definite."""
+    from scipy.linalg.lapack import dposv
+
+    solutions = np.empty_like(right)
+    for matrix, columns, solution in zip(matrices, right, solutions, strict=True):
+        _, solution[:], failed = dposv(matrix.T, columns, lower=True, overwrite_a=True)
+        if failed:
+            return None
+    return solutions
+
+
 def group_sums(values: Floats, groups: Ints) -> Floats:
     """Sums of the rows of ``(rows, m)`` within groups numbered from zero, as ``(groups, m)``."""
     sums = np.empty((groups.max() + 1, values.shape[1]))

@@ -1,6 +1,7 @@
 """Demand from a population of consumers who maximise utility."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -43,10 +44,17 @@ class ChoiceDemand:
     def choose(self, prices: Floats) -> tuple[Choices, Floats]:
         """Choices, and ``∂u_ij/∂p_j`` as (markets, products or 1, consumers)."""
         values, slopes = self.utility.at(prices)
+        choices = replace(self.population, characteristics=values[..., :-1]).choose(values[..., -1])
+        return choices, self._marginal(slopes) if self._fixed_marginal is None else self._fixed_marginal
+
+    @cached_property
+    def _fixed_marginal(self) -> Floats | None:
+        return self._marginal(self.utility.slopes) if isinstance(self.utility, LinearUtility) else None
+
+    def _marginal(self, slopes: Floats) -> Floats:
         if (slopes == slopes[:, :1]).all():
             slopes = slopes[:, :1]
-        choices = replace(self.population, characteristics=values[..., :-1]).choose(values[..., -1])
-        return choices, slopes[..., :-1] @ self.population.tastes + slopes[..., -1:]
+        return slopes[..., :-1] @ self.population.tastes + slopes[..., -1:]
 
     def respond(self, prices: Floats) -> Response:
         choices, marginal = self.choose(prices)
@@ -75,4 +83,4 @@ class ChoiceDemand:
     def price_lovers(self, prices: Floats) -> Floats:
         """The share of each market's consumers whose utility does not fall with some price."""
         weights = self.population.weights
-        return np.vecdot((self.choose(prices)[1] >= 0).any(axis=1), weights) / weights.sum(axis=1)
+        return np.vecdot((self._marginal(self.utility.at(prices)[1]) >= 0).any(axis=1), weights) / weights.sum(axis=1)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
+from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each, solve_positive
 from flexdemand.data.layout import Block
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices
@@ -13,6 +13,8 @@ from flexdemand.models.population import Choices
 TINY = 1e-300
 # A cheap step costs about an eighth of a Newton step, so it pays while it cuts the gap to this share or less.
 WORTHWHILE_CONTRACTION = 0.4
+# From this many products on, Cholesky's method pays for its call per market.
+MANY_PRODUCTS = 40
 
 
 class SingleProducts:
@@ -74,6 +76,13 @@ class LogitChoices:
         _, products, consumers = probabilities.shape
         # The floor keeps the system regular where rounding has left a product no elastic buyer.
         pivots = self.shares * (1 + 1e-15) + (TINY if damping is None else damping + TINY)
+        if MANY_PRODUCTS <= products <= consumers:
+            root = probabilities * np.sqrt(self.weights)[:, None]
+            system = root @ root.mT  # BLAS computes only half of a matrix times its own transpose
+            np.negative(system, out=system)
+            diagonal(system)[:] += pivots
+            if (solution := solve_positive(system, changes)) is not None:
+                return solution
         scaled = probabilities * (-1 / pivots)[..., None]
         scaled *= self.weights[:, None]
         right = changes / pivots[..., None]
