@@ -1,0 +1,1 @@
+"""Compiani (2022), "Market counterfactuals and the specification of multiproduct demand"."""

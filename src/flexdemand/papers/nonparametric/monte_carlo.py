@@ -1,0 +1,173 @@
+"""One replication of each Monte Carlo experiment. All elasticities are those of the first good."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Floats
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.economics.demand import elasticities
+from flexdemand.errors import InputError
+from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.mixed_logit import fit_mixed_logit
+from flexdemand.estimators.nonparametric.answers import NonparametricDemand
+from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
+from flexdemand.estimators.nonparametric.fit import NonparametricFit
+from flexdemand.estimators.nonparametric.options import Degree, Restrictions
+from flexdemand.inference.covariance import normal_interval
+from flexdemand.models.integration import Integration
+from flexdemand.papers.nonparametric.designs import Design, Draw, normal_logit, true_demand, true_elasticities
+
+Settings = Mapping[str, Any]
+MEASURES = ("own", "cross")
+# Where fit_nonparametric's defaults depart from the paper.
+DEFAULTS = {"domain": "data", "logit_terms": True}
+
+
+def curves(
+    rng: np.random.Generator, design: Design, figure: Settings, estimator: Settings, markets: int
+) -> pd.DataFrame:
+    """Figures 1 to 3: both estimators' own and cross elasticities as the first good's price moves."""
+    data = _simulate(design, markets, 2, rng)[0]
+    grid = np.linspace(figure["prices"][0], figure["prices"][1], figure["points"])
+    truth = true_elasticities(design, Draw.at_medians(design, grid))[:, 0]
+    rows = pd.DataFrame(
+        {"measure": np.repeat(MEASURES, len(grid)), "price": np.tile(grid, 2), "truth": truth.T.ravel()}
+    )
+
+    def nonparametric() -> Floats:
+        fit = _nonparametric(data, "x", figure["degree"], estimator, exchangeable=figure["exchangeable"])
+        found = [fit.elasticity_curve(1, price, along=1, prices=grid, level=None)["elasticity"] for price in (1, 2)]
+        return np.concatenate(found)
+
+    def mixed_logit() -> Floats:
+        constants = "1" if figure["exchangeable"] else "0 + C(product_ids)"
+        fit = _mixed_logit(data, f"{constants} + prices + x", "0 + prices", estimator)
+        mean, deviation = fit.estimates["estimate"][["prices", "sigma[prices]"]]
+        prices, delta = data.prices.reshape(-1, 2), fit.utilities()["delta"].to_numpy().reshape(-1, 2)
+        moved = np.column_stack([grid, np.full_like(grid, np.median(prices[:, 1]))])
+        utilities = np.broadcast_to(np.median(delta - mean * prices, axis=0), moved.shape)
+        return elasticities(moved, normal_logit(utilities, moved, mean, deviation))[:, 0].T.ravel()
+
+    return pd.concat([_attempt(rows, nonparametric, estimator="NPD"), _attempt(rows, mixed_logit, estimator="BLP")])
+
+
+def degrees(
+    rng: np.random.Generator, design: Design, tried: Sequence[Sequence[int]], estimator: Settings, markets: int
+) -> pd.DataFrame:
+    """Table 2: the medians over markets of the elasticities, at each degree."""
+    data, rows = _simulate(design, markets, 2, rng)
+
+    def at(degree: Sequence[int]) -> pd.DataFrame:
+        return _attempt(rows, lambda: _medians(_nonparametric(data, "x", degree, estimator)), degree=2 * sum(degree))
+
+    return pd.concat(map(at, tried))
+
+
+def many_goods(
+    rng: np.random.Generator, design: Design, goods: int, degree: int, estimator: Settings, markets: int
+) -> pd.DataFrame:
+    """Table 3. The paper names no inequalities for it, so its NPD has none; two fits with them are kept beside it."""
+    data, rows = _simulate(design, markets, goods, rng)
+    fits: dict[str, Callable[[], NonparametricFit | GmmFit]] = {
+        "NPD": lambda: _nonparametric(data, "x + prices", [degree], estimator, constrained=False),
+        "NPD, constrained": lambda: _nonparametric(data, "x + prices", [degree], estimator),
+        "NPD, logit terms": lambda: _nonparametric(data, "x + prices", [degree], {**estimator, **DEFAULTS}),
+        "BLP": lambda: _mixed_logit(data, "1 + prices + x", "0 + prices + x", estimator),
+    }
+
+    def by(name: str) -> pd.DataFrame:
+        return _attempt(rows, lambda: _medians(fits[name]()), estimator=name)
+
+    return pd.concat(map(by, fits))
+
+
+def coverage(
+    rng: np.random.Generator, design: Design, settings: Settings, estimator: Settings, markets: int
+) -> pd.DataFrame:
+    """The own elasticity at some prices, with its sieve error and band or, at our defaults, its bootstrap error."""
+    data = _simulate(design, markets, 2, rng)[0]
+    grid = np.array(settings["prices"], float)
+    rows = pd.DataFrame({"price": grid, "truth": true_elasticities(design, Draw.at_medians(design, grid))[:, 0, 0]})
+
+    def sieve(degree: Sequence[int], constrained: bool) -> pd.DataFrame:
+        def curve() -> pd.DataFrame:
+            fit = _nonparametric(data, "x", degree, estimator, constrained=constrained)
+            found = fit.elasticity_curve(1, prices=grid, seed=rng).rename(columns={"elasticity": "estimate"})
+            return found[["estimate", "std_error", "lower", "upper", "band_lower", "band_upper"]]
+
+        return _attempt(rows, curve, degree=2 * sum(degree), constrained=constrained, method="sieve")
+
+    def bootstrapped() -> pd.DataFrame:
+        fit = _nonparametric(data, "x", settings["bootstrap_degree"], {**estimator, **DEFAULTS})
+
+        def statistic(draw: NonparametricDemand) -> Floats:
+            return draw.elasticity_curve(1, prices=grid, level=None)["elasticity"].to_numpy()
+
+        found = fit.bootstrap(statistic, settings["bootstrap_draws"], rng).intervals()
+        lower, upper = normal_interval(found["estimate"].to_numpy(), found["std_error"].to_numpy())
+        return found.assign(lower=lower, upper=upper)
+
+    frames = [sieve(degree, constrained) for constrained in (False, True) for degree in settings["degrees"]]
+    labels = {"degree": 2 * sum(settings["bootstrap_degree"]), "constrained": True, "method": "bootstrap"}
+    return pd.concat([*frames, _attempt(rows, bootstrapped, **labels)])
+
+
+def _simulate(design: Design, markets: int, goods: int, rng: np.random.Generator) -> tuple[Markets, pd.DataFrame]:
+    """A sample, and the medians of its true elasticities."""
+    draw = Draw.of(design, markets, goods, rng)
+    response = true_demand(design, draw)
+    truth = np.median(elasticities(draw.prices, response)[:, 0, :2], axis=0)
+    return Markets(draw.frame(response.shares)), pd.DataFrame({"measure": MEASURES, "truth": truth})
+
+
+def _nonparametric(
+    data: Markets,
+    index: str,
+    degree: Sequence[int],
+    settings: Settings,
+    exchangeable: bool = True,
+    constrained: bool = True,
+) -> NonparametricFit:
+    restrictions = Restrictions(constrained, constrained, exchangeable, domain=settings["domain"])
+    spec = Specification(linear=index, instruments=["z"])
+    fit = fit_nonparametric(
+        data,
+        spec,
+        degree=Degree(*degree),
+        restrictions=restrictions,
+        complements=False,
+        logit_terms=settings["logit_terms"],
+    )
+    if not fit.converged:
+        raise ArithmeticError("The convex program's solver did not reach its tolerance.")
+    return fit
+
+
+def _mixed_logit(data: Markets, linear: str, random: str, settings: Settings) -> GmmFit:
+    spec = Specification(linear=linear, random=random, instruments=settings["blp_instruments"])
+    fit = fit_mixed_logit(data, spec, steps=1, integration=Integration("gauss", settings["blp_nodes"]))
+    if not fit.converged:
+        raise ArithmeticError("The GMM search did not converge.")
+    return fit
+
+
+def _medians(fit: NonparametricFit | GmmFit) -> Floats:
+    goods = len(fit.data.product_ids)
+    return np.median(fit.elasticities()["elasticity"].to_numpy().reshape(-1, goods, goods)[:, 0, :2], axis=0)
+
+
+def _attempt(rows: pd.DataFrame, estimate: Callable[[], Floats | pd.DataFrame], **labels: Any) -> pd.DataFrame:
+    """The rows with one estimator's results, or with the reason for its failure, which spares the other estimators."""
+    try:
+        found = estimate()
+    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return rows.assign(**labels, estimate=np.nan, failure=str(error))
+    results = rows.assign(**labels).join(
+        found if isinstance(found, pd.DataFrame) else pd.DataFrame({"estimate": found})
+    )
+    unsolved = "No positive shares solve the fitted inverse at some price."
+    return results.assign(failure=np.where(results["estimate"].isna(), unsolved, ""))

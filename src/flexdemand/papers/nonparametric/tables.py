@@ -1,0 +1,178 @@
+"""Tables 1 to 7, and the coverage of the standard errors and bands."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.display.tables import Cell, Table
+from flexdemand.models.inverse_demand import Shape
+from flexdemand.papers.nonparametric.summaries import (
+    GOOD_NAMES,
+    MEASURES,
+    MIXED_LOGIT,
+    Application,
+    accuracy,
+    covered,
+)
+from flexdemand.replication.summaries import failure_note, percentage, succeeded, with_error
+
+TRUTH_NOTE = "Elasticities are good 1's medians over markets; the truth is the mean of the samples' true medians."
+
+
+def table_1() -> Table:
+    cells = []
+    for goods in (3, 5, 7, 10):
+        for prices, degrees in (("p in index", (2,)), ("p not in index", (2, 2))):
+            for name, groups in (("exchangeability", (0,) * goods), ("no exchangeability", tuple(range(goods)))):
+                cells.append(Cell(f"J = {goods}", f"{prices}, {name}", Shape(groups, degrees).largest, digits=0))
+    note = "The size of the estimator's own basis for one good, with degree 2 in each argument."
+    return Table("Table 1: the number of parameters", cells, [note])
+
+
+def table_2(degrees: pd.DataFrame) -> Table:
+    cells = []
+    for measure, panel in MEASURES.items():
+        rows = degrees[degrees["measure"] == measure]
+        for position, (degree, group) in enumerate(rows.groupby("degree")):
+            numbers = ({} if position else {"True": with_error(group["truth"])}) | accuracy(group)
+            cells += _cells(f"Degree {degree:g}", numbers, panel)
+    notes = [TRUTH_NOTE, "A degree is the sum over the four arguments.", failure_note(degrees, ["degree"])]
+    return Table("Table 2: the nonparametric estimator as the degree varies", cells, notes)
+
+
+def table_3(many_goods: pd.DataFrame) -> Table:
+    cells = []
+    for measure, panel in MEASURES.items():
+        for goods, rows in many_goods[many_goods["measure"] == measure].groupby("goods", sort=False):
+            fits = dict(list(rows.groupby("estimator", sort=False)))
+            cells += _cells(f"J = {goods}", {"True": with_error(fits["BLP"]["truth"])}, panel)
+            for name, group in fits.items():
+                estimator, _, variant = str(name).partition(", ")
+                numbers = {f"{estimator} {column}": pair for column, pair in accuracy(group).items()}
+                cells += _cells(f"J = {goods}", numbers, panel, variant or "printed")
+    notes = [
+        TRUTH_NOTE,
+        "Both models are misspecified. NPD is exchangeable, with prices in the index. The paper names no inequalities "
+        "here, so 'printed' has none; 'constrained' adds monotonicity and dominance, and 'logit terms' also has the "
+        "library's default basis.",
+        failure_note(many_goods, ["goods", "estimator"]),
+    ]
+    return Table("Table 3: both estimators as the number of goods varies", cells, notes)
+
+
+def coverage(coverage: pd.DataFrame) -> Table:
+    cells, keys = [], ["method", "constrained", "degree"]
+    for (method, constrained, degree), group in succeeded(coverage).groupby(keys, sort=False):
+        row = f"{'Constrained' if constrained else 'Unconstrained'}, degree {degree:g}, {method}"
+        for price, at in group.groupby("price"):
+            column = f"p = {price:g}"
+            cells += _cells(row, {column: percentage(covered(at))}, "Coverage of 95% intervals, in percent", digits=1)
+            ratio = with_error(at[["std_error", "estimate"]], lambda v: v[:, 0].mean() / (v[:, 1].std() or np.nan))
+            cells += _cells(row, {column: ratio}, "Mean standard error over the estimates' deviation", digits=2)
+            cells += _cells(row, {column: with_error(at["estimate"] - at["truth"])}, "Bias", digits=3)
+        if method == "sieve":
+            whole = covered(group, "band_").groupby(group["replication"]).all()
+            cells += _cells(row, {"Uniform band": percentage(whole)}, "Coverage of 95% intervals, in percent", digits=1)
+    notes = [
+        "Not in the paper. Good 1's own elasticity in the design of Figure 1, with all but its price at medians.",
+        "'sieve' is the paper's estimator with the sieve standard error, which ignores the inequalities. 'bootstrap' "
+        "is the library's default basis, with a normal interval from the deviation of draws that keep them.",
+        failure_note(coverage, keys),
+    ]
+    return Table("Coverage of standard errors and uniform bands", cells, notes)
+
+
+def table_4(strawberries: pd.DataFrame) -> Table:
+    found = Application(strawberries)
+    cells = [
+        found.cell(f"{name}-price elasticity", f"{label}, {column.lower()}", model, f"{measure} elasticity", good)
+        for measure, name in MEASURES.items()
+        for model, label in (("NPD", "NPD"), (MIXED_LOGIT, "Mixed logit"))
+        for good, column in GOOD_NAMES.items()
+    ]
+    failing = ", ".join(f"{name} {share:.1%}" for name, share in found.of("NPD", "violations")["estimate"].items())
+    notes = [
+        f"Medians over {found.value('Data', 'markets'):,.0f} markets. A cross elasticity is that of the column's good "
+        "in the other's price.",
+        f"Markets where NPD breaks a restriction (symmetry and the last are not imposed): {failing}.",
+        *_health(found, ["NPD", MIXED_LOGIT]),
+    ]
+    return Table("Table 4: elasticities of demand for strawberries", cells, notes, found.stand_in)
+
+
+def table_5(strawberries: pd.DataFrame) -> Table:
+    found = Application(strawberries)
+    cells = [
+        Cell("MSE", "NPD", found.value("NPD", "mse")),
+        Cell("MSE", "Mixed logit", found.value(MIXED_LOGIT, "mse")),
+        Cell("Chosen degree", "NPD", found.value("NPD", "degree"), digits=0),
+    ]
+    for quantity, row in (("mse", "MSE"), ("criterion", "Objective over MSE")):
+        for degree, value in found.of("NPD", f"{quantity} by degree")["estimate"].items():
+            cells.append(Cell(row, f"Degree {degree}", value, panel="NPD by degree"))
+    notes = [
+        "The held-out mean of ξ², in the units of each index's shifter. As in the paper it chooses the degree, which "
+        "is the sum over six arguments. The library's default is the least objective over MSE.",
+        *_convergence(found, ["NPD", MIXED_LOGIT]),
+    ]
+    return Table("Table 5: two-fold cross-validation", cells, notes, found.stand_in)
+
+
+def table_6(strawberries: pd.DataFrame) -> Table:
+    found, models = Application(strawberries), {"NPD": "NPD", MIXED_LOGIT: "Mixed logit"}
+    cells = [
+        found.cell(row, column, model, "pass-through", good)
+        for good, row in GOOD_NAMES.items()
+        for model, column in models.items()
+    ]
+    notes = [
+        "The median change in a good's price, as a fraction of a tax on that good alone.",
+        *_equilibria(found, list(models), {good: f"tax on {good}" for good in GOOD_NAMES}),
+        *_health(found, list(models)),
+    ]
+    return Table("Table 6: the pass-through of a specific tax", cells, notes, found.stand_in)
+
+
+def table_7(strawberries: pd.DataFrame) -> Table:
+    found, models = Application(strawberries), ["NPD", *(f"Mixed logit ({name})" for name in ("I", "II", "III"))]
+    cells = [
+        found.cell(row, model, model, "portfolio effect", good) for good, row in GOOD_NAMES.items() for model in models
+    ]
+    notes = [
+        "The median fall in price when two single-product retailers compete, as a fraction of the markup. Model I has "
+        "a constant for each good, II has one for both, and III has none.",
+        *_equilibria(found, models, {"duopoly": "duopoly"}),
+        *_health(found, models),
+    ]
+    return Table("Table 7: the effect of multiproduct pricing", cells, notes, found.stand_in)
+
+
+def _cells(
+    row: str, numbers: dict[str, tuple[float, float]], panel: str, variant: str = "printed", digits: int = 4
+) -> list[Cell]:
+    return [Cell(row, name, value, variant, panel, error, digits=digits) for name, (value, error) in numbers.items()]
+
+
+def _equilibria(found: Application, models: Sequence[str], scenarios: dict[str, str]) -> list[str]:
+    notes = [f"Prices are solved in {found.value('Data', 'markets', 'priced'):,.0f} markets, drawn at random."]
+    for scenario, name in scenarios.items():
+        unsolved = ", ".join(f"{model} {found.value(model, 'unsolved', scenario):.1%}" for model in models)
+        notes.append(
+            f"Markets with no equilibrium at positive shares under the {name}, which are left out: {unsolved}. Of "
+            f"NPD's other markets, {found.value('NPD', 'outside support', scenario):.1%} leave the data's support."
+        )
+    negative = (f"{model} {found.of(model, 'negative costs')['estimate'].mean():.1%}" for model in models)
+    return [*notes, f"Implied costs that are negative: {', '.join(negative)}."]
+
+
+def _health(found: Application, models: Sequence[str]) -> list[str]:
+    draws = (
+        f"{model} {found.value(model, 'draws', 'succeeded'):g} ({found.value(model, 'draws', 'failed'):g} failed)"
+        for model in models
+    )
+    return [f"Standard errors are from bootstrap draws: {', '.join(draws)}.", *_convergence(found, models)]
+
+
+def _convergence(found: Application, models: Sequence[str]) -> list[str]:
+    return [f"A fit of {model} did NOT converge." for model in models if not found.value(model, "converged")]

@@ -1,0 +1,233 @@
+"""Compiani (2022): nonparametric demand."""
+
+nonparametric = PLAN.paper(
+    "nonparametric",
+    title="Nonparametric demand",
+    citation='Giovanni Compiani, "Market counterfactuals and the specification of multiproduct demand: A nonparametric approach", Quantitative Economics 13, 2022.',
+)
+NONPARAMETRIC_FIGURES = nonparametric.config["figures"]
+# Each stored Monte Carlo result, and the experiments that it gathers.
+NONPARAMETRIC_EXPERIMENTS = {
+    **{
+        name: [f"curves/{name}/{variant}" for variant in figure["variants"]]
+        for name, figure in NONPARAMETRIC_FIGURES.items()
+    },
+    "degrees": ["degrees"],
+    "coverage": ["coverage"],
+    "many_goods": [f"many_goods/{goods}" for goods in nonparametric.config["table_3"]["goods"]],
+}
+NONPARAMETRIC_STRAWBERRIES = nonparametric.config["strawberries"]
+NONPARAMETRIC_QUESTIONS = ("tax_rate", "priced_markets", "bootstrap_draws", "bootstrap_markets")
+
+nonparametric.table("table_1", "tables:table_1")
+nonparametric.figure("figure_1", "figures:figure_1", reads=["figure_1"])
+nonparametric.table("table_2", "tables:table_2", reads=["degrees"])
+nonparametric.figure("figure_2", "figures:figure_2", reads=["figure_2"])
+nonparametric.figure("figure_3", "figures:figure_3", reads=["figure_3"])
+nonparametric.table("table_3", "tables:table_3", reads=["many_goods"])
+nonparametric.table("coverage", "tables:coverage", reads=["coverage"])
+nonparametric.table("table_4", "tables:table_4", reads=["strawberries"])
+nonparametric.table("table_5", "tables:table_5", reads=["strawberries"])
+nonparametric.table("table_6", "tables:table_6", reads=["strawberries"])
+nonparametric.figure("figure_4", "figures:figure_4", reads=["strawberries"])
+nonparametric.table("table_7", "tables:table_7", reads=["strawberries"])
+nonparametric.claims("claims:claims", reads=[*NONPARAMETRIC_EXPERIMENTS, "strawberries"])
+
+
+rule nonparametric_curves_batch:
+    output:
+        nonparametric.batch("curves/{exhibit}/{variant}"),
+    log:
+        nonparametric.batch_log("curves/{exhibit}/{variant}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=5,
+    params:
+        call=nonparametric.call("monte_carlo:curves"),
+        stream=nonparametric.stream("{exhibit}"),
+        design=lambda wildcards: NONPARAMETRIC_FIGURES[wildcards.exhibit]["variants"][wildcards.variant],
+        figure=lambda wildcards: NONPARAMETRIC_FIGURES[wildcards.exhibit]["settings"],
+        estimator=nonparametric.config["estimator"],
+        markets=nonparametric.config["markets"],
+    script:
+        "../scripts/batch.py"
+
+
+rule nonparametric_degrees_batch:
+    output:
+        nonparametric.batch("degrees"),
+    log:
+        nonparametric.batch_log("degrees"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=5,
+    params:
+        call=nonparametric.call("monte_carlo:degrees"),
+        stream=nonparametric.stream("figure_1"),
+        design=NONPARAMETRIC_FIGURES["figure_1"]["variants"]["printed"],
+        tried=nonparametric.config["table_2"]["degrees"],
+        estimator=nonparametric.config["estimator"],
+        markets=nonparametric.config["markets"],
+    script:
+        "../scripts/batch.py"
+
+
+rule nonparametric_coverage_batch:
+    output:
+        nonparametric.batch("coverage"),
+    log:
+        nonparametric.batch_log("coverage"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        call=nonparametric.call("monte_carlo:coverage"),
+        stream=nonparametric.stream("figure_1"),
+        design=NONPARAMETRIC_FIGURES["figure_1"]["variants"]["printed"],
+        settings=nonparametric.config["coverage"],
+        estimator=nonparametric.config["estimator"],
+        markets=nonparametric.config["markets"],
+    script:
+        "../scripts/batch.py"
+
+
+rule nonparametric_many_goods_batch:
+    output:
+        nonparametric.batch("many_goods/{goods}"),
+    log:
+        nonparametric.batch_log("many_goods/{goods}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        call=nonparametric.call("monte_carlo:many_goods"),
+        stream=nonparametric.stream("many_goods/{goods}"),
+        design=nonparametric.config["table_3"]["design"],
+        goods=lambda wildcards: int(wildcards.goods),
+        degree=nonparametric.config["table_3"]["degree"],
+        estimator=nonparametric.config["estimator"],
+        markets=nonparametric.config["markets"],
+    script:
+        "../scripts/batch.py"
+
+
+rule nonparametric_gather:
+    input:
+        batches=lambda wildcards: [
+            path
+            for experiment in NONPARAMETRIC_EXPERIMENTS[wildcards.result]
+            for path in nonparametric.batches(
+                experiment, nonparametric.config["replications"], nonparametric.config["batch_size"]
+            )
+        ],
+    output:
+        nonparametric.estimates("{result}"),
+    log:
+        nonparametric.log("{result}"),
+    wildcard_constraints:
+        result="|".join(NONPARAMETRIC_EXPERIMENTS),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_data:
+    input:
+        extract=NONPARAMETRIC_STRAWBERRIES["extract"] or [],
+    output:
+        nonparametric.work("strawberries/products"),
+    log:
+        nonparametric.log("strawberries/products"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=nonparametric.call("strawberry_data:strawberries"),
+        stream=nonparametric.stream("strawberries/products"),
+        stand_in=NONPARAMETRIC_STRAWBERRIES["stand_in"],
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_truth:
+    input:
+        products=nonparametric.work("strawberries/products"),
+    output:
+        nonparametric.work("strawberries/truth"),
+    log:
+        nonparametric.log("strawberries/truth"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=nonparametric.call("strawberries:truth"),
+        centre=NONPARAMETRIC_STRAWBERRIES["stand_in"],
+        tax_rate=NONPARAMETRIC_STRAWBERRIES["tax_rate"],
+        priced_markets=NONPARAMETRIC_STRAWBERRIES["priced_markets"],
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_sieve:
+    input:
+        products=nonparametric.work("strawberries/products"),
+    output:
+        nonparametric.work("strawberries/nonparametric"),
+    log:
+        nonparametric.log("strawberries/nonparametric"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=1800,
+        runtime=30,
+    params:
+        call=nonparametric.call("strawberries:nonparametric"),
+        stream=nonparametric.stream("strawberries/fits"),
+        settings={key: NONPARAMETRIC_STRAWBERRIES[key] for key in ("degrees", "estimator", *NONPARAMETRIC_QUESTIONS)},
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_mixed_logit:
+    input:
+        products=nonparametric.work("strawberries/products"),
+    output:
+        nonparametric.work("strawberries/mixed_logit/{model}"),
+    log:
+        nonparametric.log("strawberries/mixed_logit/{model}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        call=nonparametric.call("strawberries:mixed_logit"),
+        stream=nonparametric.stream("strawberries/fits"),
+        model="{model}",
+        settings={key: NONPARAMETRIC_STRAWBERRIES[key] for key in NONPARAMETRIC_QUESTIONS},
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_gather_strawberries:
+    input:
+        batches=expand(nonparametric.work("strawberries/{name}"), name=["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"]),
+    output:
+        nonparametric.estimates("strawberries"),
+    log:
+        nonparametric.log("strawberries"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=GATHER,
+    script:
+        "../scripts/step.py"
