@@ -22,13 +22,13 @@ sieve.claims("claims:claims", reads=["precision", "precision_markets", "coverage
 
 SUGAR = sieve.config["application"]
 SUGAR_DATA = {name: sieve.work(name) for name in ("products", "groups", "truth")}
-# An experiment is named <tastes>/<few or many products>/<few or many markets>.
-SIEVE_SAMPLES = "{tastes}/{products}/{markets}"
+SIEVE_SAMPLES = "{tastes}/{products}/{markets}"  # a random stream, which variants and tables share
+# An experiment is named <tastes>_<few or many products>_<few or many markets>.
 SIEVE_PRECISION = {
-    "precision": ([f"{tastes}/few/few" for tastes in ("normal", "uniform", "mixture")], "replications"),
-    "precision_products": ([f"{tastes}/many/few" for tastes in ("normal", "uniform", "mixture")], "replications"),
-    "precision_samples": (["mixture/few/few", "mixture/few/many"], "many_replications"),
-    "precision_markets": (["mixture/few/many"], "replications"),
+    "precision": ([f"{tastes}_few_few" for tastes in ("normal", "uniform", "mixture")], "replications"),
+    "precision_products": ([f"{tastes}_many_few" for tastes in ("normal", "uniform", "mixture")], "replications"),
+    "precision_samples": (["mixture_few_few", "mixture_few_many"], "many_replications"),
+    "precision_markets": (["mixture_few_many"], "replications"),
 }
 SIEVE_DESIGN = lambda wildcards: {
     **sieve.config["variants"][wildcards.variant],
@@ -41,9 +41,9 @@ SIEVE_DESIGN = lambda wildcards: {
 
 rule sieve_precision_batch:
     output:
-        sieve.batch("precision/{variant}/{tastes}/{products}/{markets}"),
+        sieve.batch("precision/{variant}_{tastes}_{products}_{markets}"),
     log:
-        sieve.batch_log("precision/{variant}/{tastes}/{products}/{markets}"),
+        sieve.batch_log("precision/{variant}_{tastes}_{products}_{markets}"),
     conda:
         ENVIRONMENT
     resources:
@@ -65,7 +65,7 @@ rule sieve_precision:
             for variant in sieve.config["variants"]
             for experiment in SIEVE_PRECISION[wildcards.name][0]
             for batch in sieve.batches(
-                f"precision/{variant}/{experiment}",
+                f"precision/{variant}_{experiment}",
                 sieve.config["precision"][SIEVE_PRECISION[wildcards.name][1]],
                 sieve.config["precision"]["batch_size"],
             )
@@ -86,9 +86,9 @@ rule sieve_precision:
 
 rule sieve_coverage_batch:
     output:
-        sieve.batch("coverage/{variant}/{tastes}/{products}/{markets}"),
+        sieve.batch("coverage/{variant}_{tastes}_{products}_{markets}"),
     log:
-        sieve.batch_log("coverage/{variant}/{tastes}/{products}/{markets}"),
+        sieve.batch_log("coverage/{variant}_{tastes}_{products}_{markets}"),
     conda:
         ENVIRONMENT
     resources:
@@ -110,7 +110,7 @@ rule sieve_coverage:
             batch
             for variant in sieve.config["coverage"]["variants"][wildcards.markets]
             for batch in sieve.batches(
-                f"coverage/{variant}/mixture/few/{wildcards.markets}",
+                f"coverage/{variant}_mixture_few_{wildcards.markets}",
                 sieve.config["coverage"]["replications"],
                 sieve.config["coverage"]["batch_size"],
             )

@@ -15,7 +15,7 @@ CURVES = {0: ("mixed_logit", "Parametric"), 3: ("sieve", "Sieve, estimated scale
 def densities(precision: pd.DataFrame) -> Chart:
     good = succeeded(precision).query("scale_from == 'estimate' and scale > 0.01")
     variants = good["variant"].unique()
-    figure, axes = new_figure(len(variants), len(TASTES), height=4.6, sharex=True, sharey=True, squeeze=False)
+    figure, axes = new_figure(len(variants), len(TASTES), height=4.6, sharex=True, squeeze=False)
     for row, variant in zip(axes, variants, strict=True):
         for panel, (tastes, truth) in zip(row, TASTES.items(), strict=True):
             panel.plot(POINTS, truth.density(POINTS), label="Truth", **look("truth"))
@@ -26,7 +26,7 @@ def densities(precision: pd.DataFrame) -> Chart:
                     lower, median, upper = np.percentile(curves, [10, 50, 90], axis=0)
                     panel.plot(POINTS, median, label=label, **look(estimator))
                     panel.fill_between(POINTS, lower, upper, color=colour(estimator), alpha=0.18, linewidth=0)
-            panel.set(title=f"{SPECIFICATIONS[tastes]}, {variant}", ylim=(0, 1.2))
+            panel.set(title=f"{SPECIFICATIONS[tastes]}, {variant}", ylim=(0, None))
         row[0].set_ylabel("Density")
     axes[-1, 1].set_xlabel("Price coefficient less its mean")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -110,8 +110,8 @@ def _interval_table(name: str, replications: pd.DataFrame, kinds: list[str]) -> 
         "elasticities, each a mean over markets, are averaged over the products.",
         f"Each interval has {good['draws'].max():.0f} draws. Parametric ones come from the asymptotic normal "
         "distribution. A sieve's resample the markets and estimate the scale again, on an interpolated inverse demand: "
-        f"of {total:,.0f}, {refitted:,.0f} left its region and were refitted exactly, and {failed:,.0f} failed and are "
-        "left out.",
+        f"of {total:,.0f} draws, {refitted:,.0f} left its region and were refitted exactly, and {failed:,.0f} failed "
+        "and are left out.",
         VARIANTS_NOTE,
         failure_note(replications, ["variant"]),
     ]
