@@ -84,7 +84,7 @@ def table_g6(cereals: pd.DataFrame) -> Table:
     }
     cells = [
         Cell(str(cereal["product_ids"]), column, factor * cereal[name], digits=digits)
-        for cereal in cereals.to_dict("records")
+        for cereal in cereals.sort_values("product_ids").to_dict("records")
         for name, (column, factor, digits) in columns.items()
     ]
     stand_in = bool(cereals["stand_in"].any())

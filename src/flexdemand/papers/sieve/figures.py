@@ -26,7 +26,7 @@ def densities(precision: pd.DataFrame) -> Chart:
                     lower, median, upper = np.percentile(curves, [10, 50, 90], axis=0)
                     panel.plot(POINTS, median, label=label, **look(estimator))
                     panel.fill_between(POINTS, lower, upper, color=colour(estimator), alpha=0.18, linewidth=0)
-            panel.set(title=f"{SPECIFICATIONS[tastes]}, {variant}", ylim=(0, None))
+            panel.set(title=f"{SPECIFICATIONS[tastes]}\n{variant}", ylim=(0, None))
         row[0].set_ylabel("Density")
     axes[-1, 1].set_xlabel("Price coefficient less its mean")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
