@@ -1,4 +1,4 @@
-"""Compiani (2022): nonparametric demand."""
+# Compiani (2022): nonparametric demand.
 
 nonparametric = PLAN.paper(
     "nonparametric",
@@ -220,7 +220,10 @@ rule nonparametric_strawberry_mixed_logit:
 
 rule nonparametric_gather_strawberries:
     input:
-        batches=expand(nonparametric.work("strawberries/{name}"), name=["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"]),
+        batches=expand(
+            nonparametric.work("strawberries/{name}"),
+            name=["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"],
+        ),
     output:
         nonparametric.estimates("strawberries"),
     log:
