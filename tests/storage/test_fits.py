@@ -1,6 +1,7 @@
 import json
 import pickle
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -99,3 +100,12 @@ def test_damaged_files_and_unstorable_columns_are_named(tmp_path):
     with pytest.raises(fd.InputError, match="column 'note'"):
         fd.save_fit(fd.fit_mixed_logit(data, fd.Specification(linear="1 + prices")), tmp_path / "a.fit")
     assert fd.load_fit(tmp_path / "a.fit").converged  # the earlier file is whole
+
+
+@pytest.mark.parametrize("method", ["mixed_logit", "sieve", "bundles", "nonparametric", "bounds"])
+def test_files_of_format_1_still_open(method):
+    """They hold simulated data. answers.json has what each fit answered before it was saved."""
+    folder = Path(__file__).parent / "format_1"
+    fit, expected = fd.load_fit(folder / f"{method}.fit"), json.loads((folder / "answers.json").read_text())[method]
+    assert fit.estimates.iloc[:, 0].to_dict() == pytest.approx(expected["estimates"], rel=1e-6)
+    assert fit.own_elasticities().iloc[:4, 2].tolist() == pytest.approx(expected["elasticities"], rel=1e-6)
