@@ -12,7 +12,7 @@ import flexdemand as fd
 from flexdemand.estimators.bundle_structure import with_bundles
 from flexdemand.estimators.structure import Structure
 
-MARKETS, PRODUCTS, TARGET = 1500, 40, 1.4
+MARKETS, PRODUCTS, TARGET = 1500, 40, 1
 INSTRUMENTS = ["cost", "I(cost * cost)", "I(x * x)", "x:cost", "others", "x:others"]
 SPEC = fd.Specification(linear="1 + prices + x", random="0 + prices + x", instruments=INSTRUMENTS)
 
