@@ -151,3 +151,13 @@ def test_one_huge_market_does_not_swell_the_small_ones():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 301 * 400 * 512 * 8 / 10  # a tenth of one padded array
+
+
+def test_a_samples_statistic_in_a_formula_gives_no_wrong_elasticity():
+    def elasticities(linear):
+        return fit(FRAME, fd.Specification(linear=linear)).own_elasticities().elasticity
+
+    with pytest.raises(fd.InputError, match=r"depends on other rows.*center\(prices\)"):
+        elasticities("1 + I(prices - prices.mean()) + x")
+    assert_allclose(elasticities("1 + center(prices) + x"), elasticities("1 + prices + x"), rtol=1e-6)
+    assert_allclose(elasticities("1 + log(prices) + I(x - x.mean())"), elasticities("1 + log(prices) + x"), rtol=1e-6)

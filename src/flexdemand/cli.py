@@ -27,6 +27,8 @@ def main(arguments: list[str] | None = None) -> int:
             return _snakemake(arguments[1:])
         given, rest = _parser().parse_known_args(arguments)
         if given.command == "study":
+            if arguments[1].startswith("-"):
+                raise InputError("Name the study first, as in: flexdemand study FILE --cores 4")
             return _study(given.file, rest)
         if rest:
             raise InputError(f"{given.command} does not know the argument {rest[0]!r}. See --help.")
@@ -67,6 +69,7 @@ def _reading_options(given: argparse.Namespace) -> dict[str, Any]:
 
 
 def _examine(given: argparse.Namespace) -> tuple["pd.DataFrame", "Findings"]:
+    from flexdemand.data.files.headers import tidy
     from flexdemand.data.reading import read_table
     from flexdemand.studies.checking import check_table
     from flexdemand.studies.outcomes import attempt
@@ -77,7 +80,8 @@ def _examine(given: argparse.Namespace) -> tuple["pd.DataFrame", "Findings"]:
         frame = read_table(given.file, **_reading_options(given))
     if outcome.failure:
         raise InputError(outcome.failure)
-    given.category = given.category or ("category" if "category" in frame else None)
+    category = given.category or "category"
+    given.category = next((name for name in (category, tidy(category)) if name in frame), given.category)
     findings = check_table(frame, given.category)
     findings.cautions[:0] = outcome.warnings
     return frame, findings
@@ -113,7 +117,8 @@ def _starter(given: argparse.Namespace) -> int:
 def _study(file: Path, arguments: list[str]) -> int:
     from flexdemand.studies.file import Study
     from flexdemand.studies.fitting import checked_markets
-    from flexdemand.studies.plan import FOLDER
+    from flexdemand.studies.plan import FOLDER, model_folders
+    from flexdemand.studies.results import Fitted
 
     # The workflow checks too, but its message would be lost among Snakemake's own.
     study = Study.read(file)
@@ -122,7 +127,12 @@ def _study(file: Path, arguments: list[str]) -> int:
         (config := Path(folder, "study.json")).write_text(json.dumps({"studies": [str(file.resolve())]}))
         status = _snakemake(["studies", "--configfile", str(config), "--keep-going", *arguments])
     if not status and (page := Path(FOLDER, file.stem, "index.html")).exists():
+        models = [Fitted.read(folder) for folder in model_folders(study) if Path(folder).exists()]
+        failed = [model for model in models if model.facts["failure"]]
+        for model in failed:
+            print(f"The model {model.name!r} has no answer. {model.facts['failure']}")
         print(f"Open {page}")
+        return int(len(failed) == len(study.models))
     return status
 
 

@@ -6,6 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def expanded(path: str | Path) -> Path:
+    """A user's path, with a leading ``~`` as the home folder where it names one."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for a file named ~draft.csv)
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch path that takes the place of ``path`` if the block ends well, so that a stop leaves no half file."""

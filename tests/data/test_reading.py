@@ -1,4 +1,5 @@
 import datetime
+import decimal as decimals
 import gzip
 import tempfile
 from pathlib import Path
@@ -80,6 +81,11 @@ def test_a_guess_is_announced(content, warning, tmp_path):
     [
         ("market_ids;prices\n1;1.234\n2;2.500\n", "'prices' has values like '1.234'.*decimal="),
         (TEXT + "2020-01-20,1,a,b,1,0.1,2\n", "line 5 has 7 cells, but the header has 6"),
+        ("market_ids\tprices\n1\t1.234\n2\t987\n", "decimal="),
+        ('market_ids,prices,size\n1,1.299,"1,5"\n', "decimal="),
+        ("market_ids;quantities;week\n1;1.234;01.2020\n1;2.345;10.2020\n", "decimal="),
+        ('market_ids,product_ids,prices\n1,"a,2.5\n1,b,3.5\n1,"c,4.5\n1,d,5.5', "quotation mark in line 2"),
+        ("product_ids,market_ids,prices\n#1,1,2.5\n#2, diet,1,3.5\n#3,1,4.5", "line 3 has 4 cells"),
         (TEXT + "2020-01-20,1,1,0.1,2\n", "line 5 has 5 cells"),
         (TEXT.replace("Café", '"Café'), "quotation mark in line 4"),
         ("prices,shares,prices\n1,2,3\n", "more than one column is called 'prices'"),
@@ -121,6 +127,16 @@ def test_typed_formats_give_the_clean_table(tmp_path):
     dated.astype({"firm_ids": np.float32}).to_stata(tmp_path / "a.dta", convert_dates={"market_ids": "td"}, version=118)
     for name in ("a.parquet", "a.xlsx", "a.dta"):
         assert_frame_equal(fd.read_table(tmp_path / name), CLEAN, check_exact=True)
+
+
+def test_sql_types_a_padded_title_and_quoted_line_breaks(tmp_path):
+    frame = pd.DataFrame({"firm_ids": [b"a"], "prices": [decimals.Decimal("1.25")], "x": pd.array([None], "Float64")})
+    found = read(tmp_path, frame.to_parquet())
+    assert found.iloc[0, :2].tolist() == ["a", 1.25] and found.dtypes.tolist()[1:] == [float, float]
+    found = read(tmp_path, 'Sales report,2024,\nstore,name,units\n1,"two\nlines",3\n2,b,4\n')
+    assert found.iloc[0].to_dict() == {"store": 1, "name": "two\nlines", "units": 3}
+    pd.DataFrame({"product_ids": [101.125], "prices": [101.125]}).to_excel(tmp_path / "a.xlsx")
+    assert fd.read_table(tmp_path / "a.xlsx").iloc[0].tolist() == ["101.125", 101.125]
 
 
 def test_stata_labels_make_categories_but_leave_dummies_and_numbers(tmp_path):

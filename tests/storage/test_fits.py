@@ -32,6 +32,10 @@ FITS = {
         fixed={"x": np.float64(1.0)},
         integration=fd.Integration("sobol", 32, seed=3),
     ),
+    "categories": lambda: fd.fit_mixed_logit(
+        fd.Markets(simulate().astype({"firm_ids": "category"}).assign(band=lambda frame: pd.cut(frame.x, 3))),
+        fd.Specification(linear="1 + prices + firm_ids + band"),
+    ),
     "types": lambda: fd.fit_mixed_logit(markets(), fd.Specification(**vars(PLAIN) | {"types": 2}), steps=1),
     "sieve": lambda: fd.fit_sieve(markets(), PLAIN, degree=3, weighting="product", steps=2, search=fd.Search()),
     "parametric": lambda: fd.fit_sieve(markets(), PLAIN, degree=2, sieve=fd.Sieve("uniform")).parametric,
@@ -81,7 +85,8 @@ def test_code_in_a_formula_runs_only_when_trusted(tmp_path):
     path = rewritten(tmp_path, lambda state: state["specification"].update(linear="1 + {prices.abs()}"))
     with pytest.raises(fd.InputError, match="trust_formulas"):
         fd.load_fit(path)
-    assert fd.load_fit(path, trust_formulas=True).converged
+    with pytest.warns(fd.FlexdemandWarning, match="does not rebuild to the estimates that were saved"):
+        assert fd.load_fit(path, trust_formulas=True).converged
 
 
 def test_arithmetic_is_vetted_and_other_code_is_not():

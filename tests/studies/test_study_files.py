@@ -45,6 +45,9 @@ def test_ids_and_numbers_are_read_as_meant(folder, encoding):
         (START + "models:\n\tsieve: {}", "line 5 is not YAML"),
         (START.replace("sales", "sale") + MODEL, "Did you mean 'sales.csv'"),
         (START + MODEL + "questions: {a: {merge: [007]}}", "two or more firms"),
+        (START + MODEL + "questions: {a: {tax: true}}", "must be a number"),
+        (START + MODEL + "build_instruments: {hausman: {within: 3}}", "within must name columns"),
+        (START.replace("sales", "~sales") + MODEL, "does not exist"),
         (START + MODEL + "questions: {a: {tax: 0}}", "nothing changes"),
         (
             START + "models: {sieve: {degre: 3}, bounds: {}}\nquestions: {a: {merge: [007, 5]}, b: {tax: levy}}",
@@ -118,6 +121,7 @@ def test_check_says_which_methods_suit(folder, capsys):
 @pytest.mark.parametrize("instruments", [0, 4])
 def test_the_starter_is_a_sound_study_and_overwrites_nothing(folder, instruments):
     frame = simulate().drop(columns=[f"demand_instruments{n}" for n in range(instruments, 4)])
+    frame["firm_ids"] = 10 * (frame.market_ids > "m3") + (frame.product_ids == 0)  # the largest two never meet
     frame.rename(columns={"prices": "Price: #1"}).to_csv(folder / "my sales.csv", index=False)
     arguments = ["starter", str(folder / "my sales.csv"), "--column", "prices=Price: #1"]
     assert main(arguments) == 0

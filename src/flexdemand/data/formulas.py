@@ -97,9 +97,21 @@ class Design:
         if all(name == "prices" for name, used in zip(self.names, moves, strict=True) if used):
             return np.broadcast_to(moves.astype(float), self.values.shape)
         rows, step = np.arange(len(self.table)), np.abs(self._prices).mean()
+        self._require_own_prices(rows, step)
         near, far = (self._evaluate(rows, self._prices + size * step) - self.values for size in (1.0, -0.37))
         is_linear = np.allclose(-0.37 * near, far, rtol=1e-9, atol=1e-12 * np.abs(self.values).max())
         return near / step if is_linear else None
+
+    def _require_own_prices(self, rows: Ints, step: float) -> None:
+        """Refuse a term such as ``I(prices - prices.mean())``, which would take a new mean at every new price."""
+        kept = rows[::2]
+        moved = self._evaluate(rows, self._prices + step * (rows % 2))[kept]
+        for values in (moved, self._evaluate(kept, self._prices[kept])):
+            if (changed := ~np.isclose(values, self.values[kept], rtol=1e-9, atol=0).all(axis=0)).any():
+                raise InputError(
+                    f"The term {self.names[changed.argmax()]!r} depends on other rows, so its response to one price is "
+                    "not defined. Use center(prices) or scale(prices), or write the statistic as a number or a column."
+                )
 
     @cached_property
     def _prices(self) -> Floats:
@@ -109,7 +121,8 @@ class Design:
         used = [name for name in self.table.frame.columns if name in self.recipe.variable_indices]
         frame = self.table.frame[used].iloc[rows.ravel()].reset_index(drop=True).assign(prices=prices.ravel())
         with np.errstate(all="ignore"):
-            return np.asarray(self.recipe.get_model_matrix(frame, context={}), float).reshape(*rows.shape, -1)
+            values = np.asarray(self.recipe.get_model_matrix(frame, context={}), float).reshape(*rows.shape, -1)
+        return np.where(self.uses("prices"), values, self.values[rows])  # the others may hold a sample's statistic
 
 
 def parse_formula(formula: str) -> SimpleFormula:

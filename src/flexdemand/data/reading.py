@@ -15,9 +15,10 @@ import pyarrow.parquet as pq
 from flexdemand.data.files.headers import column_names, data_rows, without_index
 from flexdemand.data.files.stata import stata_frame
 from flexdemand.data.files.text import decoded, text_cells
-from flexdemand.data.files.values import is_id, plain_ids, typed
+from flexdemand.data.files.values import plain_values, typed
 from flexdemand.data.limits import MOST_BYTES, require_rows
 from flexdemand.errors import InputError, require_choice, suggestion
+from flexdemand.files import expanded
 
 # What the formats' own readers raise for a file that is cut short or corrupt.
 DAMAGE = (ValueError, OSError, EOFError, KeyError, SyntaxError, struct.error, zlib.error, zipfile.BadZipFile)
@@ -56,10 +57,12 @@ def read_table(
        market_ids product_ids  prices
     0           1         007     2.5
     """
-    path = Path(path).expanduser()
+    path = expanded(path)
     if not path.is_file():
         nearby = [other.name for other in path.parent.glob("*.*")]
         raise InputError(f"{path}: there is no such file. {suggestion(path.name, nearby) if nearby else ''}".strip())
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns must map roles to names, as in {{'market_ids': 'store'}}, not be {columns!r}.")
     require_choice("The decimal mark", decimal or ".", (".", ","))
     try:
         frame = without_index(_read(path, columns or {}, sheet, encoding, decimal))
@@ -88,12 +91,12 @@ def _read(
     if content.startswith(b"PK\x03\x04"):
         from flexdemand.data.files.excel import excel_cells
 
-        header, cells = excel_cells(content, sheet)
+        header, cells = excel_cells(content, sheet, renames)
     else:
         text = decoded(content, encoding, source)
         require_rows(text.count("\n") - 1, source)
         header, cells, separator = text_cells(text)
-        usual_decimal = None if separator == ";" else "."
+        usual_decimal = "." if separator == "," else None
     cells = data_rows(cells, header, source).set_axis(column_names(header, renames), axis=1)
     return typed(cells, decimal, usual_decimal, source)
 
@@ -116,4 +119,4 @@ def _unpacked(path: Path) -> bytes:
 
 def _named(frame: pd.DataFrame, renames: Mapping[str, str]) -> pd.DataFrame:
     frame = frame.set_axis(column_names(list(frame.columns), renames), axis=1).dropna(how="all").reset_index(drop=True)
-    return frame.assign(**{name: plain_ids(frame[name]) for name in frame.columns if is_id(name)})
+    return pd.concat([plain_values(values) for _, values in frame.items()], axis=1)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from flexdemand.display.tables import Cell, Table, lines_of
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, require_count
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ def compare_fits(fits: Mapping[str, Any], *, title: str = "Estimates", digits: i
     """
     if not isinstance(fits, Mapping) or not fits or not all(hasattr(fit, "converged") for fit in fits.values()):
         raise InputError('compare_fits takes fits by name, as in {"Logit": logit, "Sieve": sieve}.')
+    require_count("digits", 0 if digits is None else digits, 0)
     estimates = pd.concat([estimates_of(fit).assign(model=str(name)) for name, fit in fits.items()], ignore_index=True)
     estimates.insert(0, "model", estimates.pop("model"))
     cells, notes = list(estimate_cells(estimates, digits)), []

@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from flexdemand.data.columns import Table
 from flexdemand.data.markets import Markets
-from flexdemand.errors import FlexdemandWarning, InputError, listing
-from flexdemand.files import replacing
+from flexdemand.errors import FlexdemandWarning, InputError, listing, warn
+from flexdemand.files import expanded, replacing
 from flexdemand.storage.states import AnyFit, fit_from, state_of
 from flexdemand.storage.vetting import unvetted
 
@@ -50,10 +50,12 @@ def save_fit(fit: AnyFit, path: str | Path) -> None:
         return {"$array": name}
 
     head = {"format": FORMAT, "flexdemand": version("flexdemand"), "sources": {n: t.source for n, t in tables.items()}}
+    head["categories"] = {name: _categories(table) for name, table in tables.items()}
+    head["estimates"] = fit.estimates.iloc[:, 0].to_dict()
     description = json.dumps(head | state, default=encode, indent=1)
     try:
         with (
-            replacing(path) as scratch,
+            replacing(expanded(path)) as scratch,
             zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             for name, content in {"fit.json": description.encode(), **parts}.items():
@@ -75,6 +77,7 @@ def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
     Traceback (most recent call last):
     flexdemand.errors.InputError: absent.fit: there is no such file.
     """
+    path = expanded(path)
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file.")
     try:
@@ -91,7 +94,11 @@ def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
     with warnings.catch_warnings():
         # The fit gave this one when it was estimated, and nothing can be done about it now.
         warnings.filterwarnings("ignore", ".*dropped the redundant instrument", FlexdemandWarning)
-        return fit_from(Markets(**tables), state)
+        fit = fit_from(Markets(**tables), state)
+    saved, rebuilt = pd.Series(state["estimates"], dtype=float), fit.estimates.iloc[:, 0]
+    if list(saved.index) != list(rebuilt.index) or not np.allclose(saved, rebuilt, 1e-5, 1e-8, equal_nan=True):
+        warn(f"{path} does not rebuild to the estimates that were saved, which are {state['estimates']}. Fit it again.")
+    return fit
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -109,19 +116,37 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         for name, source in state["sources"].items():
             tables[name] = pd.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
             tables[name].attrs["source"] = source
+            for position, levels, ordered in state["categories"][name]:
+                codes = tables[name].iloc[:, position]
+                tables[name][codes.name] = pd.Categorical.from_codes(codes, levels, ordered)
     return state, tables
+
+
+def _categories(table: Table) -> list[list[Any]]:
+    """Parquet keeps only text categories, so their position, levels and order are described apart from their codes."""
+    described = []
+    for position, dtype in enumerate(table.frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype):
+            levels = [
+                level if isinstance(level, str | int | float) else str(level) for level in dtype.categories.tolist()
+            ]
+            described.append([position, levels, dtype.ordered])
+    return described
 
 
 def _parquet(table: Table) -> bytes:
     frame = table.frame.copy(deep=False)
     frame.attrs = {}
-    for name in frame.columns[frame.dtypes == np.dtype(object)]:
+    for name, values in table.frame.items():
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            frame[name] = values.cat.codes
+            continue
         try:
-            is_storable = not pa.types.is_nested(pa.array(frame[name], from_pandas=True).type)
+            is_storable = values.dtype.kind != "c" and not (
+                values.dtype == object and pa.types.is_nested(pa.array(values, from_pandas=True).type)
+            )
         except pa.ArrowException:
             is_storable = False
         if not is_storable:
-            raise table.error(
-                f"column {name!r} mixes kinds of values, so it cannot be saved. Make it text, or drop it."
-            )
+            raise table.error(f"column {name!r} holds values that cannot be saved together. Make it text, or drop it.")
     return frame.to_parquet(compression="zstd")

@@ -35,6 +35,10 @@ def markets_of(settings: Mapping[str, Any]) -> Markets:
         require_choice("In build_instruments, the builder", name, list(BUILDERS))
         if not isinstance(arguments, Mapping | None):
             raise InputError(f"build_instruments: {name} must be a mapping, as in {{characteristics: [sugar]}}.")
+        for key in ("within", "characteristics"):
+            value = (arguments or {}).get(key, "")
+            if not all(isinstance(item, str) for item in (value if isinstance(value, list) else [value])):
+                raise InputError(f"build_instruments: {key} must name columns, not be {value!r}. Quote a formula.")
         built = call_with(BUILDERS[name], arguments or {}, name, data.products)
         given = Table(products, data.table.source).numbered("demand_instruments")
         first = int(given[-1].removeprefix("demand_instruments")) + 1 if given else 0

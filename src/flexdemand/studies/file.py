@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from flexdemand.errors import InputError, require_choice, require_count, suggestion
+from flexdemand.files import expanded
 
 FORMAT = 1
 METHODS = ("mixed_logit", "sieve", "bundles", "nonparametric", "bounds")
@@ -154,11 +155,12 @@ def _table(given: Any, role: str, folder: Path) -> dict[str, Any]:
     if ("file" in table) == ("dataset" in table):
         raise InputError(f"{role} must be a file's name, or have one of the keys `file` and `dataset`.")
     if "file" in table:
-        file = folder / Path(str(table["file"])).expanduser()
+        file = folder / expanded(str(table["file"]))
         if not file.is_file():
             nearby = suggestion(file.name, [other.name for other in file.parent.glob("*.*")])
             raise InputError(f"{role} is {file}, which does not exist. Paths start at the study file. {nearby}")
         table["file"] = str(file.resolve())
+    table |= {key: str(table[key]) for key in ("sheet", "encoding") if table.get(key) is not None}
     return table | ({"columns": _renames(table["columns"])} if "columns" in table else {})
 
 
@@ -183,6 +185,8 @@ def _question(name: str, given: Any) -> dict[str, Any]:
     changes = _mapping(given, f"the question {name!r}", CHANGES)
     if not set(changes) - {"hold_prices"} or None in changes.values():
         raise InputError(f"the question {name!r} changes nothing. Give it merge, firm_ids, tax, cost_change or remove.")
+    if any(isinstance(changes.get(key), bool | list | dict) for key in ("tax", "cost_change")):
+        raise InputError(f"in the question {name!r}, tax and cost_change must be a number or a column's name.")
     merged = changes.get("merge")
     if "merge" in changes and ("firm_ids" in changes or not isinstance(merged, list) or len(set(map(str, merged))) < 2):
         raise InputError(f"in the question {name!r}, merge must list two or more firms, and firm_ids be left out.")

@@ -13,7 +13,7 @@ from flexdemand.errors import InputError, listing, suggestion
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.scenario import Scenario, firms_of
 
-# In percent. None depends on the size of the market, so that the bounds can be set beside the rest.
+# In percent. None has the size of the market as its unit, so that the bounds can be set beside the rest.
 MEASURES = {
     "prices_affected": "Prices of the affected products",
     "prices_all": "Prices of all products",

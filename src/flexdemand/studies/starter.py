@@ -64,10 +64,13 @@ def _questions(data: Markets) -> Iterator[str]:
     if "firm_ids" not in data.table:
         yield "# Questions need a column firm_ids."
         return
-    firms = pd.Series(data.inside_shares).groupby(data.products["firm_ids"].to_numpy()).sum().nlargest(2).index.tolist()
+    sales, owners = pd.Series(data.inside_shares), data.products["firm_ids"].to_numpy()
+    largest = sales.groupby(owners).sum().idxmax()
+    rivals = (data.totals((owners == largest) * 1.0) > 0)[data.layout.markets] & (owners != largest)
+    firms = pd.Index([largest, *sales[rivals].groupby(owners[rivals]).sum().nlargest(1).index]).tolist()
     yield "questions:"
     if len(firms) == 2:
-        yield f"  merger: {_value({'merge': firms})}  # the two largest firms"
+        yield f"  merger: {_value({'merge': firms})}  # the largest firm and its largest rival"
     yield f"  tax: {_value({'tax': float(f'{0.1 * np.median(data.prices):.2g}')})}  # per unit"
 
 

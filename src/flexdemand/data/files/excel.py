@@ -4,17 +4,19 @@ import datetime
 import io
 import re
 import warnings
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
 import openpyxl
 import pandas as pd
 
-from flexdemand.data.files.headers import FIRST_ROWS, STANDARD_NAMES, find_header, tidy
+from flexdemand.data.files.headers import FIRST_ROWS, STANDARD_NAMES, column_names, find_header, tidy
+from flexdemand.data.files.values import is_id
 from flexdemand.errors import InputError, listing, suggestion
 
 
-def excel_cells(content: bytes, sheet: str | None) -> tuple[list[str], pd.DataFrame]:
+def excel_cells(content: bytes, sheet: str | None, renames: Mapping[str, str]) -> tuple[list[str], pd.DataFrame]:
     """The header, and the cells under it as text."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it does not keep
@@ -24,12 +26,21 @@ def excel_cells(content: bytes, sheet: str | None) -> tuple[list[str], pd.DataFr
             page.reset_dimensions()  # some programs record a wrong size, which would cut the table short
         if sheet is not None and sheet not in sheets:
             raise InputError(f"there is no sheet {sheet!r}. {suggestion(sheet, sheets)}")
-        rows = [list(map(_text, row)) for row in sheets[sheet or _only_table(sheets)].iter_rows()]
+        stored = list(sheets[sheet or _only_table(sheets)].iter_rows())
+    rows = [list(map(_text, row)) for row in stored]
     number, width = find_header(rows[:FIRST_ROWS]), max(map(len, rows))
     header, *body = ([*row, *[""] * (width - len(row))] for row in rows[number:])
     if not body:
         raise InputError("there are no rows under the header.")
-    return header, pd.DataFrame(body, dtype=str)
+    cells = pd.DataFrame(body, dtype=str)
+    for position, name in enumerate(column_names(header, renames)):
+        if not is_id(name):
+            # A stored number must not look like one with a thousands mark.
+            is_number = pd.Series(
+                [position < len(row) and row[position].data_type == "n" for row in stored[number + 1 :]]
+            )
+            cells.loc[is_number & cells[position].str.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}"), position] += "0"
+    return header, cells
 
 
 def _only_table(sheets: dict[str, Any]) -> str:
@@ -50,6 +61,4 @@ def _text(cell: Any) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}d}"  # shown as 007
-    if isinstance(value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value)):
-        return f"{value!r}0"  # a stored number must not look like one with a thousands mark
     return "" if value is None else str(value)

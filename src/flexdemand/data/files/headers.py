@@ -29,6 +29,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
         raise InputError("the file is empty.")
     usual = Counter(filter(None, filled)).most_common(1)[0][0]
     number = next(n for n, count in enumerate(filled) if count >= max(usual - 1, min(max(filled), 2)))
+    below = next((n for n in range(number + 1, len(rows)) if filled[n]), number)
+    if filled[below] > filled[number] and not any(re.match(r"\s*[-+]?[\d.]", cell) for cell in rows[below]):
+        number = below  # a fuller row of words: the first was a title
     if sum(bool(re.fullmatch(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?", cell.strip().lower())) for cell in rows[number]):
         raise InputError(f"row {number + 1} holds numbers where the columns' names should be. Add a header row.")
     return number

@@ -141,13 +141,16 @@ def _parse(body: str, separator: str, width: int, lines_before: int) -> pd.DataF
 
     # An open quotation mark would swallow the rows after it.
     quoted = f'(?m)(?:^|(?<={re.escape(separator)}))"(?:[^"]|"")*+("?)([^{re.escape(separator)}\\n ]?)'
-    if body.count('"') % 2 and (stray := next((m for m in re.finditer(quoted, body) if not m[1] or m[2]), None)):
-        raise InputError(f"the quotation mark in line {line_of(stray.start())} is never closed. Close or remove it.")
+    for field in re.finditer(quoted, body) if '"' in body else ():
+        if not field[1] or ("\n" in field[0] and (field[2] or field[0].count(separator) >= width - 1 > 0)):
+            raise InputError(
+                f"the quotation mark in line {line_of(field.start())} is never closed. Close or remove it."
+            )
     cells = read(body)
     footers = []
     for row in uneven:
         values = next(csv.reader([row.replace("\n", " ")], delimiter=separator), [])
-        if not any(map(str.strip, values)) or row.startswith("#"):
+        if not any(map(str.strip, values)):
             continue
         if not is_footer(values[:1], width) or len(values) > width / 2:
             raise InputError(

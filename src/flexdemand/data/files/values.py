@@ -25,20 +25,21 @@ def typed(cells: pd.DataFrame, decimal: str | None, usual_decimal: str | None, s
     """Each column as whole numbers, numbers, truth values or text.
 
     ``1.234`` and ``1,234`` are read by the ``decimal`` mark if given, else by the one that the file's other numbers
-    show, else by its format's ``usual_decimal`` mark.
+    show and its format's ``usual_decimal`` mark, if those do not disagree.
     """
     columns = [cells.iloc[:, position] for position in range(cells.shape[1])]
     digits = [None if is_id(column.name) else _digits(column) for column in columns]
     marks = [set() if text is None else _marks(text) for text in digits]
-    shown = {mark for possible in marks if len(possible) == 1 for mark in possible}
+    telling = [p for p, text in zip(marks, digits, strict=True) if text is not None and not _are_periods(text)]
+    shown = {mark for possible in telling if len(possible) == 1 for mark in possible}
     typed_columns = []
     for column, text, possible in zip(columns, digits, marks, strict=True):
         if text is None or not possible:
             typed_columns.append(_labels(column, source))
             continue
         if len(possible) == 2 and (marked := text.str.contains("[.,]")).any():
-            usual = {usual_decimal} if usual_decimal and not text.str.contains(",").any() else possible
-            possible = {decimal} if decimal else shown or usual
+            usual = {usual_decimal} if usual_decimal and not text.str.contains(",").any() else set()
+            possible = {decimal} if decimal else (shown | usual) or possible
             if len(possible) == 2:
                 raise InputError(
                     f"column {column.name!r} has values like {text[marked].iloc[0]!r}, in which the mark may separate "
@@ -61,6 +62,11 @@ def _digits(column: pd.Series) -> pd.Series | None:
         text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)  # an accountant's minus sign
     is_code = text.str.fullmatch(r"\d+").all() and text.str.match(r"0\d|\d{19}").any()
     return None if is_code else text
+
+
+def _are_periods(text: pd.Series) -> bool:
+    """Such as ``01.2020`` or ``2020.10``, which say nothing of the decimal mark."""
+    return bool(text.head(1000).str.fullmatch(r"\d\d?\.(19|20)\d\d|(19|20)\d\d\.\d\d?").all())
 
 
 def _marks(text: pd.Series) -> set[str]:
@@ -98,7 +104,20 @@ def _labels(column: pd.Series, source: str) -> pd.Series:
     return column.mask(column.isin(MISSING_LABELS))
 
 
-def plain_ids(values: pd.Series) -> pd.Series:
+def plain_values(values: pd.Series) -> pd.Series:
+    """A column from a typed file, with SQL's decimals and pandas' nullable numbers as floats and bytes as text."""
+    kind = pd.api.types.infer_dtype(values)
+    if kind == "bytes":
+        values = values.str.decode("utf-8", "backslashreplace")
+    if is_id(values.name):
+        if kind in ("mixed", "unknown-array"):
+            raise InputError(f"column {values.name!r} must hold one id in each row, not lists. Join them into text.")
+        return _plain_ids(values.astype(str) if kind == "decimal" else values)
+    is_nullable = pd.api.types.is_extension_array_dtype(values) and pd.api.types.is_numeric_dtype(values)
+    return values.astype(float) if kind == "decimal" or is_nullable else values
+
+
+def _plain_ids(values: pd.Series) -> pd.Series:
     """A column of ids from a typed file as a text file would give it, so that tables of two formats match."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object).infer_objects()
