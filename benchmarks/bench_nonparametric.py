@@ -35,10 +35,4 @@ def rows():
     breaches = [max(0.0, -(program.inequalities @ one).min()) for one in (optimum.coefficients, theta)]
     assert optimum.converged and breaches[0] < 1e-7
     assert optimum.objective <= objective * (1 + 1e-6), (optimum.objective, objective, breaches)
-    yield Row(
-        f"Bernstein program, degree 12 (objective {optimum.objective:.5f}, worst inequality {breaches[0]:.0e})",
-        f"cvxpy's default, {solver}, on sum_squares ({objective:.5f}, {breaches[1]:.0e})",
-        ours,
-        theirs,
-        3,
-    )
+    yield Row("Bernstein program, degree 12", f"cvxpy's default, {solver}", ours, theirs, 3)

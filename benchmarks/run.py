@@ -74,6 +74,8 @@ def growth_figure(points: list[Growth]) -> Chart:
             axis.loglog(sizes, values, **look("sieve", marker=True), label="Measured")
             axis.loglog(sizes, [values[0] * size / sizes[0] for size in sizes], **look("published"), label="Linear")
         column[1].set_xlabel(dimension.capitalize())
+        column[1].set_xticks(sizes, [f"{size:,}" for size in sizes])
+        column[1].set_xticks([], minor=True)
     axes[0, 0].set_ylabel("Seconds")
     axes[1, 0].set_ylabel("Peak megabytes")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)

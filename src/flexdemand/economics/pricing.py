@@ -111,7 +111,7 @@ def _follow(game: _Game, prices: Floats, tolerance: float, memory: int, max_iter
         if iteration % PATIENCE == PATIENCE - 1:
             error[size > 0.9 * earlier[active]], earlier[active] = np.nan, size
         prices = target = prices + pull
-        if memory:
+        if memory and iteration:
             turns[:, iteration % memory], moves[:, iteration % memory] = pull - last_pull, target - last_target
             straying = ~((error < 0.05) & (np.vecdot(pull, pull) < np.vecdot(last_pull, last_pull)))
             turns[straying] = moves[straying] = 0

@@ -78,8 +78,7 @@ class Structure:
         formulas = _FormulaUtility(self, np.nan_to_num(beta), block.rows, delta[block.rows])
         utility: PricedUtility = formulas
         if all(design.price_slopes is not None for design in designs):
-            prices = self.data.prices[block.rows]
-            utility = LinearUtility(prices, *formulas.at(prices))
+            utility = formulas.linearised()
         return ChoiceDemand(self.model.population(theta, block), utility)
 
 
@@ -96,6 +95,15 @@ class _FormulaUtility:
         mean = (self.delta + (moved - linear.values[self.rows]) @ self.beta)[..., None], (slopes @ self.beta)[..., None]
         parts = [*(design.at_prices(self.rows, prices) for design in self.structure.characteristics.designs), mean]
         return np.concatenate([part[0] for part in parts], axis=2), np.concatenate([part[1] for part in parts], axis=2)
+
+    def linearised(self) -> LinearUtility:
+        """Exact where every term is linear in price, and needs no formula evaluated."""
+        structure, rows = self.structure, self.rows
+        mean, *varying = (design.price_slopes for design in (structure.linear, *structure.characteristics.designs))
+        assert mean is not None
+        slopes = [*(part[rows] for part in varying if part is not None), (mean[rows] @ self.beta)[..., None]]
+        values = [structure.characteristics.values[rows], self.delta[..., None]]
+        return LinearUtility(structure.data.prices[rows], np.concatenate(values, 2), np.concatenate(slopes, 2))
 
     def take(self, markets: Ints) -> "_FormulaUtility":
         return replace(self, rows=self.rows[markets], delta=self.delta[markets])
