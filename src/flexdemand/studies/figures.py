@@ -27,6 +27,7 @@ def answer_figure(answers: pd.DataFrame, methods: dict[str, str]) -> Figure:
                     axis.plot(end, place, arrow, color=colour(method), markersize=10, clip_on=False)
             if np.isnan(row["estimate"]) and np.isnan(row["lower"]):
                 axis.text(limits.mean(), place, "no answer", ha="center", va="center", color="#666666", style="italic")
+        axis.locator_params(axis="x", nbins=5)
         axis.axvline(0, color="#BBBBBB", linewidth=0.8, zorder=0)
         if rows["truth"].notna().any():
             axis.axvline(rows["truth"].max(), color="black", linestyle="--", linewidth=1, label="Truth")
