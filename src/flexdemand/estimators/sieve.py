@@ -76,8 +76,7 @@ def fit_sieve(
     if category is None and synergy is None and bundles is None:
         require_outside_good(structure)
     else:
-        synergies = {k: v for k, v in _split(fixed, "fixed")[1].items() if k.strip().startswith("synergy")}
-        choice_sets = BundleSets(category, "1" if synergy is None else synergy, bundles, synergies)
+        choice_sets = BundleSets.of(category, "1" if synergy is None else synergy, bundles, fixed)
     options = SieveOptions(degree, Sieve() if sieve is None else sieve, weighting, steps, fixed, choice_sets)
     return _estimate(structure, options, start, search)
 
@@ -88,6 +87,14 @@ class BundleSets:
     synergy: str | Synergy
     bundles: Bundles | None
     fixed: Mapping[str, float]
+
+    @classmethod
+    def of(
+        cls, category: str | None, synergy: str | Synergy, bundles: Bundles | None, fixed: Mapping[str, float]
+    ) -> "BundleSets":
+        """Of the fixed values, only the synergies are kept."""
+        synergies = {k: v for k, v in _split(fixed, "fixed")[1].items() if k.strip().startswith("synergy")}
+        return cls(category, synergy, bundles, synergies)
 
     def around(self, structure: Structure) -> Structure:
         return with_bundles(structure, self.category, self.synergy, self.bundles, self.fixed)

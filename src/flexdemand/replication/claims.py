@@ -1,6 +1,6 @@
 """A paper's findings, as checks that can fail."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -18,6 +18,11 @@ class Claim:
     def verdict(self) -> str:
         """A stand-in was built from the finding, so it can only illustrate it."""
         return "fails" if not self.holds else "illustrated" if self.stand_in else "holds"
+
+
+def listed(values: Iterable[float], digits: int = 3) -> str:
+    """Numbers for a claim's evidence."""
+    return ", ".join(f"{value:.{digits}f}" for value in values)
 
 
 def claims_frame(paper: str, claims: Sequence[Claim], indicative: bool) -> pd.DataFrame:

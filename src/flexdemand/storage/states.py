@@ -112,8 +112,7 @@ def _sieve_state(fit: SieveFit) -> tuple[State, State]:
 def _sieve_fit(data: Markets, spec: Specification, arguments: State, found: State) -> SieveFit:
     choice_sets = None
     if "synergy" in arguments:
-        synergies = {label: value for label, value in arguments["fixed"].items() if label.strip().startswith("synergy")}
-        choice_sets = BundleSets(arguments["category"], arguments["synergy"], arguments["bundles"], synergies)
+        choice_sets = BundleSets.of(*(arguments[name] for name in ("category", "synergy", "bundles", "fixed")))
     settings = {name: arguments[name] for name in ("degree", "sieve", "weighting", "steps", "fixed")}
     options = SieveOptions(**settings, choice_sets=choice_sets)
     sized = replace(options, sieve=replace(options.sieve, nodes=arguments["nodes"]))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.papers.nonparametric.summaries import GOOD_NAMES, MIXED_LOGIT, Application, accuracy, bands, covered
-from flexdemand.replication.claims import Claim
+from flexdemand.replication.claims import Claim, listed
 from flexdemand.replication.summaries import percentage, succeeded
 
 
@@ -55,7 +55,7 @@ def _degrees(degrees: pd.DataFrame) -> Iterator[Claim]:
             f"From the lowest degree to the highest, the {measure} elasticity's bias falls and its deviation rises "
             "(Table 2).",
             abs(bias[-1]) < abs(bias[0]) and deviation[-1] > deviation[0],
-            f"The biases are {_listed(bias)}, and the deviations {_listed(deviation)}.",
+            f"The biases are {listed(bias)}, and the deviations {listed(deviation)}.",
         )
 
 
@@ -90,7 +90,7 @@ def _closer(design: str, rows: pd.DataFrame, variant: str) -> Claim:
     return Claim(
         f"NPD follows both elasticity curves more closely than BLP with {design}.",
         bool((gaps["NPD"] < gaps["BLP"]).all()),
-        f"The mean absolute biases, own and cross, are {_listed(gaps['NPD'])} against {_listed(gaps['BLP'])}.",
+        f"The mean absolute biases, own and cross, are {listed(gaps['NPD'])} against {listed(gaps['BLP'])}.",
         variant,
     )
 
@@ -104,7 +104,7 @@ def _many_goods(many_goods: pd.DataFrame) -> Iterator[Claim]:
         yield Claim(
             f"At every number of goods, NPD has a lower MSE than BLP for the {measure} elasticity (Table 3).",
             bool(np.less(npd, blp).all()),
-            f"{_listed(npd, 4)} against {_listed(blp, 4)}. With the inequalities, NPD's is {_listed(constrained, 4)}.",
+            f"{listed(npd, 4)} against {listed(blp, 4)}. With the inequalities, NPD's is {listed(constrained, 4)}.",
         )
 
 
@@ -116,7 +116,7 @@ def _coverage(coverage: pd.DataFrame) -> Claim:
     return Claim(
         "The sieve standard errors give valid 95% intervals, without inequalities and at the highest degree.",
         bool(rates) and all(rate + 2.576 * error >= 95 for rate, error in rates),
-        f"By price they cover in {_listed((rate for rate, _ in rates), 1)} percent of replications.",
+        f"By price they cover in {listed((rate for rate, _ in rates), 1)} percent of replications.",
     )
 
 
@@ -125,7 +125,7 @@ def _strawberries(found: Application) -> Iterator[Claim]:
         return np.array([found.value(model, quantity, good) for good in GOOD_NAMES])
 
     def compared(claim: str, holds: bool | np.bool_, npd: Iterable[float], other: Iterable[float]) -> Claim:
-        return Claim(claim, bool(holds), f"{_listed(npd)} against {_listed(other)}.", stand_in=found.stand_in)
+        return Claim(claim, bool(holds), f"{listed(npd)} against {listed(other)}.", stand_in=found.stand_in)
 
     npd, logit = (np.r_[both(m, "own elasticity"), both(m, "cross elasticity")] for m in ("NPD", MIXED_LOGIT))
     larger = (np.abs(npd) > np.abs(logit)).all()
@@ -148,7 +148,3 @@ def _strawberries(found: Application) -> Iterator[Claim]:
         npd, logit = (np.abs(values / truth - 1).mean(keepdims=True) for values in (npd, logit))
         claim = "NPD's mean relative error in Tables 4, 6 and 7, against the known truth, is below mixed logit I's."
         yield compared(claim, npd[0] < logit[0], npd, logit)
-
-
-def _listed(values: Iterable[float], digits: int = 3) -> str:
-    return ", ".join(f"{value:.{digits}f}" for value in values)

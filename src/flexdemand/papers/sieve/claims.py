@@ -7,7 +7,7 @@ import pandas as pd
 from flexdemand.display.tables import Cell
 from flexdemand.papers.sieve.cereal_tables import EFFECTS, ESTIMATES, with_draws
 from flexdemand.papers.sieve.tables import ESTIMATORS, interval_cells, precision_cells
-from flexdemand.replication.claims import Claim
+from flexdemand.replication.claims import Claim, listed
 
 SIMILAR = 1.5  # a ratio of root mean squared errors
 CLOSE = 0.1  # a relative difference between predictions
@@ -44,7 +44,7 @@ def _precision(few: pd.Series, many: pd.Series) -> Iterator[tuple[str, bool, str
     yield (
         f"Where the parametric model is right, the sieve (d = 3) has at most {SIMILAR} times its error in α.",
         all(ours <= SIMILAR * theirs for ours, theirs in zip(sieve[:2], plain[:2], strict=True)),
-        f"RMSE in specifications I and II: {_listed(sieve[:2])} against {_listed(plain[:2])}.",
+        f"RMSE in specifications I and II: {listed(sieve[:2])} against {listed(plain[:2])}.",
     )
     for table, size in ((few, "Table 1"), (many, "Table G.4")):
         theirs, ours = (errors(table, "estimate", degree)[-1] for degree in (0, 3))
@@ -56,7 +56,7 @@ def _precision(few: pd.Series, many: pd.Series) -> Iterator[tuple[str, bool, str
     yield (
         "In every specification, the sieve (d = 3) estimates α better with the true scale than with the estimated one.",
         all(ours < theirs for ours, theirs in zip(informed, sieve, strict=True)),
-        f"RMSE: {_listed(informed)} against {_listed(sieve)}.",
+        f"RMSE: {listed(informed)} against {listed(sieve)}.",
     )
 
 
@@ -70,14 +70,14 @@ def _coverage(table: pd.Series) -> Iterator[tuple[str, bool, str]]:
     yield (
         "They never cover any parameter.",
         bool(plain.xs(USUAL, level=1).max() < 0.5),
-        f"Coverage of α, β, δ and elasticities, %: {_listed(plain.xs(USUAL, level=1), 1)}.",
+        f"Coverage of α, β, δ and elasticities, %: {listed(plain.xs(USUAL, level=1), 1)}.",
     )
     for degree, sieve in ((2, second), (3, third)):
         rates = [sieve[row, USUAL] for row in "αβδ"]
         yield (
             f"The sieve's 95% intervals (d = {degree}) cover α, β and δ at least {NEAR_NOMINAL}% of the time.",
             min(rates) >= NEAR_NOMINAL,
-            f"Coverage, %: {_listed(rates, 1)}.",
+            f"Coverage, %: {listed(rates, 1)}.",
         )
     low, high, skewed = second["Own elasticity", USUAL], third["Own elasticity", USUAL], third["Own elasticity", SKEWED]
     yield "Elasticities are covered more often at d = 3 than at d = 2.", high > low, f"{high:.1f}% against {low:.1f}%."
@@ -89,13 +89,13 @@ def _application(results: pd.DataFrame, stand_in: bool) -> Iterator[tuple[str, b
     truth, averages = results["truth"]["sieve_4"], ["surplus[all]", "change[all]"]
 
     def shown(*quantities: str) -> str:
-        true = f" (truth: {_listed(truth[list(quantities)], 2)})" if stand_in else ""
-        return _listed(sieve[list(quantities)], 2) + true
+        true = f" (truth: {listed(truth[list(quantities)], 2)})" if stand_in else ""
+        return listed(sieve[list(quantities)], 2) + true
 
     yield (
         f"The Gaussian model and the sieve agree, to {CLOSE:.0%}, on the tax's average effects.",
         bool((plain[averages] / sieve[averages] - 1).abs().max() < CLOSE),
-        f"Surplus, %, and sugar: {_listed(plain[averages], 2)} against {shown(*averages)}.",
+        f"Surplus, %, and sugar: {listed(plain[averages], 2)} against {shown(*averages)}.",
     )
     yield (
         "The tax is regressive.",
@@ -129,7 +129,3 @@ def _application(results: pd.DataFrame, stand_in: bool) -> Iterator[tuple[str, b
             bool(nearer.mean() > 0.5),
             f"In {nearer.sum()} of {len(nearer)} rows of Tables 3 and 4. Its 95% intervals cover {covered.sum()}.",
         )
-
-
-def _listed(values: Iterable[float], digits: int = 3) -> str:
-    return ", ".join(f"{value:.{digits}f}" for value in values)
