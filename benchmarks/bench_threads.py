@@ -9,7 +9,7 @@ import pandas as pd
 from timing import Row, timed
 
 import flexdemand as fd
-from flexdemand.estimators.bundle_structure import with_bundles
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.structure import Structure
 
 MARKETS, PRODUCTS, TARGET = 1500, 40, 1

@@ -21,6 +21,6 @@ dependencies:
       - pylatexenc>=2.10
       - pyyaml>=6
       - scipy>=1.15
-      - snakemake>=9.20
+      - snakemake>=9.20,<10
       - threadpoolctl>=3.5
       - tqdm>=4.66

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from flexdemand.estimators.bundle_fit import BundleModel
-from flexdemand.estimators.bundle_structure import with_bundles
+from flexdemand.estimators.bundles.answers import BundleModel
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.structure import Structure
 
 

@@ -161,3 +161,10 @@ def test_a_samples_statistic_in_a_formula_gives_no_wrong_elasticity():
         elasticities("1 + I(prices - prices.mean()) + x")
     assert_allclose(elasticities("1 + center(prices) + x"), elasticities("1 + prices + x"), rtol=1e-6)
     assert_allclose(elasticities("1 + log(prices) + I(x - x.mean())"), elasticities("1 + log(prices) + x"), rtol=1e-6)
+
+
+def test_a_warning_points_to_the_users_line():
+    fit = fd.fit_mixed_logit(fd.Markets(fd.simulate_two_goods(50)), fd.Specification(linear="1 + prices + x"))
+    with pytest.warns(fd.FlexdemandWarning, match="negative") as caught:
+        fit.counterfactual(costs=-1.0)
+    assert {warning.filename for warning in caught} == {__file__}

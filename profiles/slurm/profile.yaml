@@ -5,7 +5,7 @@ retries: 2
 latency-wait: 30
 local-cores: 2
 default-resources:
-  mem_mb: 1000
-  runtime: 10
+  mem_mb: attempt * 1000
+  runtime: attempt * 10
   # slurm_account: my_account
   # slurm_partition: my_partition

@@ -19,25 +19,26 @@ if TYPE_CHECKING:
     from flexdemand.data.specification import Specification as Specification
     from flexdemand.errors import FlexdemandWarning as FlexdemandWarning
     from flexdemand.errors import InputError as InputError
-    from flexdemand.estimators.bounds.fit import fit_bounds as fit_bounds
-    from flexdemand.estimators.bounds.problem import BoundsOptions as BoundsOptions
-    from flexdemand.estimators.bundle_structure import Synergy as Synergy
-    from flexdemand.estimators.bundles import fit_bundles as fit_bundles
+    from flexdemand.estimators.bounds.estimate import fit_bounds as fit_bounds
+    from flexdemand.estimators.bounds.options import BoundsOptions as BoundsOptions
+    from flexdemand.estimators.bundles.estimate import fit_bundles as fit_bundles
+    from flexdemand.estimators.bundles.options import Synergy as Synergy
     from flexdemand.estimators.comparison import compare_fits as compare_fits
-    from flexdemand.estimators.gmm import Search as Search
+    from flexdemand.estimators.gmm.options import Search as Search
     from flexdemand.estimators.mixed_logit import fit_mixed_logit as fit_mixed_logit
     from flexdemand.estimators.nonparametric.estimate import fit_nonparametric as fit_nonparametric
     from flexdemand.estimators.nonparametric.options import Degree as Degree
     from flexdemand.estimators.nonparametric.options import Restrictions as Restrictions
     from flexdemand.estimators.nonparametric.plots import plot_elasticity_curves as plot_elasticity_curves
-    from flexdemand.estimators.sieve import fit_sieve as fit_sieve
-    from flexdemand.estimators.sieve_search import Sieve as Sieve
+    from flexdemand.estimators.sieve.estimate import fit_sieve as fit_sieve
+    from flexdemand.estimators.sieve.options import Sieve as Sieve
+    from flexdemand.estimators.sieve.plots import plot_taste_density as plot_taste_density
     from flexdemand.models.integration import Integration as Integration
     from flexdemand.storage.fits import load_fit as load_fit
     from flexdemand.storage.fits import save_fit as save_fit
 
 _HOMES = {
-    "BoundsOptions": "estimators.bounds.problem",
+    "BoundsOptions": "estimators.bounds.options",
     "Bundles": "data.bundles",
     "Degree": "estimators.nonparametric.options",
     "FlexdemandWarning": "errors",
@@ -45,22 +46,23 @@ _HOMES = {
     "Integration": "models.integration",
     "Markets": "data.markets",
     "Restrictions": "estimators.nonparametric.options",
-    "Search": "estimators.gmm",
-    "Sieve": "estimators.sieve_search",
+    "Search": "estimators.gmm.options",
+    "Sieve": "estimators.sieve.options",
     "Specification": "data.specification",
-    "Synergy": "estimators.bundle_structure",
+    "Synergy": "estimators.bundles.options",
     "characteristic_sums": "data.instruments",
     "compare_fits": "estimators.comparison",
     "differentiation_instruments": "data.instruments",
-    "fit_bounds": "estimators.bounds.fit",
-    "fit_bundles": "estimators.bundles",
+    "fit_bounds": "estimators.bounds.estimate",
+    "fit_bundles": "estimators.bundles.estimate",
     "fit_mixed_logit": "estimators.mixed_logit",
     "fit_nonparametric": "estimators.nonparametric.estimate",
-    "fit_sieve": "estimators.sieve",
+    "fit_sieve": "estimators.sieve.estimate",
     "hausman_instruments": "data.instruments",
     "load_dataset": "data.datasets",
     "load_fit": "storage.fits",
     "plot_elasticity_curves": "estimators.nonparametric.plots",
+    "plot_taste_density": "estimators.sieve.plots",
     "read_table": "data.reading",
     "save_fit": "storage.fits",
     "simulate_two_goods": "data.simulated",
@@ -70,6 +72,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("flexdemand")
     if name not in _HOMES:
         raise AttributeError(f"module 'flexdemand' has no attribute {name!r}")
     return getattr(import_module(f"flexdemand.{_HOMES[name]}"), name)

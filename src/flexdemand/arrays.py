@@ -1,11 +1,14 @@
 """Array types, and the small batched operations that several layers share."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+T = TypeVar("T", bound=np.generic)
 
 
 def matvec(matrices: Floats, vectors: Floats) -> Floats:
@@ -47,3 +50,13 @@ def group_sums(values: Floats, groups: Ints) -> Floats:
     for index, column in enumerate(values.T):
         sums[:, index] = np.bincount(groups, column)
     return sums
+
+
+def first_by_group(values: NDArray[T], groups: Ints) -> NDArray[T]:
+    """The first row of each group, for groups numbered from zero."""
+    return values[np.unique(groups, return_index=True)[1]]
+
+
+def varies_within(codes: Ints, groups: Ints) -> Bools:
+    """The rows whose code is not that of their group's first row."""
+    return first_by_group(codes, groups)[groups] != codes

@@ -116,8 +116,8 @@ def _starter(given: argparse.Namespace) -> int:
 
 def _study(file: Path, arguments: list[str]) -> int:
     from flexdemand.studies.file import Study
-    from flexdemand.studies.fitting import checked_markets
     from flexdemand.studies.plan import FOLDER, model_folders
+    from flexdemand.studies.preflight import checked_markets
     from flexdemand.studies.results import Fitted
 
     # The workflow checks too, but its message would be lost among Snakemake's own.

@@ -1,8 +1,12 @@
 """The package's error and warning, and the phrases that its messages share."""
 
 import difflib
+import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from numpy.linalg import LinAlgError
 
 
 class InputError(ValueError):
@@ -28,8 +32,24 @@ class FlexdemandWarning(UserWarning):
     """
 
 
+# What counts against one draw or replication. Any other error is a fault in the code, and stops the run.
+FAILURES = (InputError, ArithmeticError, LinAlgError)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, FlexdemandWarning, stacklevel=3)
+    """The warning points to the caller's own line, however deep in the library it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("flexdemand."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FlexdemandWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without our warnings, which every one of many draws would repeat."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlexdemandWarning)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
@@ -55,6 +75,16 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 def require_choice(what: str, value: object, options: Sequence[object]) -> None:
     if value not in options:
         raise InputError(f"{what} {value!r} is unknown. {suggestion(value, options)}")
+
+
+def require_instance(value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got a {type(value).__name__}.")
+
+
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
 
 
 def require_count(what: str, value: object, least: int = 1) -> None:

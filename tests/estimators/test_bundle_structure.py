@@ -9,7 +9,8 @@ from support_bundles import across, brute, distinct, model_at, shelves
 
 import flexdemand as fd
 from flexdemand.data.bundles import Bundles
-from flexdemand.estimators.bundle_structure import Synergy, with_bundles
+from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.structure import Structure
 
 AGENTS = pd.DataFrame({"weights": [0.2, 0.5, 0.3], "nodes0": [-1.0, 0.2, 1.5], "income": [0.5, -1.0, 1.0]})

@@ -12,8 +12,8 @@ from support_bundles import across, brute, model_at, options_of, shelves
 import flexdemand as fd
 from flexdemand.data.bundles import Bundles
 from flexdemand.errors import FlexdemandWarning
-from flexdemand.estimators.bundle_structure import Synergy
-from flexdemand.estimators.bundles import fit_bundles
+from flexdemand.estimators.bundles.estimate import fit_bundles
+from flexdemand.estimators.bundles.options import Synergy
 
 pytestmark = pytest.mark.filterwarnings("ignore:Marginal costs are")
 

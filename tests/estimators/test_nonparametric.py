@@ -99,7 +99,7 @@ def test_defaults_find_complements():
 
 def test_ten_exchangeable_goods():
     frame, truth = sample(logit, 10, 400)
-    fit = fit_nonparametric(fd.Markets(frame), INDEXED, degree=2, restrictions={"exchangeable": True})
+    fit = fit_nonparametric(fd.Markets(frame), INDEXED, degree=2, restrictions=fd.Restrictions(exchangeable=True))
     assert fit.converged
     assert np.median(matrices(fit)[:, 0, 0]) == pytest.approx(np.median(truth[:, 0, 0]), rel=0.05)
 
@@ -118,7 +118,7 @@ def test_without_inequalities_it_is_two_stage_least_squares_with_robust_errors()
 
 
 def test_the_solver_reaches_the_optimum_that_an_active_set_method_finds():
-    options = {"degree": Degree(2, 1), "restrictions": {"exchangeable": True}, "logit_terms": False}
+    options = {"degree": Degree(2, 1), "restrictions": fd.Restrictions(exchangeable=True), "logit_terms": False}
     fit = fit_nonparametric(fd.Markets(simulate_two_goods(800)), FREE, complements=False, **options)
     program = fit._model.program
     orthonormal, triangle = np.linalg.qr(program.matrix)
@@ -277,9 +277,13 @@ def test_a_sieve_that_is_too_large_is_refused_with_its_count_and_the_cure():
         (lambda f: f.assign(demand_instruments0=1.0), {}, "no instrument moves the prices"),
         (lambda f: f.assign(shares=3 * f.shares), {}, "complements=True"),
         (lambda f: f.assign(prices=2.0), {}, "the prices of 1, 2 are the same in every market"),
-        (lambda f: f.assign(g=f.market_ids % 2), {"restrictions": {"exchangeable": "g"}}, "more than one value"),
-        (lambda f: f, {"restrictions": {"symmetric": True}}, "Symmetry is a linear restriction only if"),
-        (lambda f: f, {"restrictions": {"monotonic": True}}, "Did you mean 'monotone'"),
+        (
+            lambda f: f.assign(g=f.market_ids % 2),
+            {"restrictions": fd.Restrictions(exchangeable="g")},
+            "more than one value",
+        ),
+        (lambda f: f, {"restrictions": fd.Restrictions(symmetric=True)}, "Symmetry is a linear restriction only if"),
+        (lambda f: f, {"restrictions": {"monotone": True}}, "Expected flexdemand.Restrictions"),
         (lambda f: f, {"shifters": ["x"]}, "cannot be a shifter"),
         (lambda f: f, {"degree": 0}, "at least 1"),
         (lambda f: f, {"degree": []}, "empty list"),

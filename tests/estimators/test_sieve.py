@@ -11,8 +11,8 @@ import pytest
 from scipy import integrate, stats
 
 import flexdemand as fd
-from flexdemand.estimators.bundle_structure import Synergy
-from flexdemand.estimators.sieve import Sieve, fit_sieve
+from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.sieve.estimate import Sieve, fit_sieve
 
 SPEC = fd.Specification(linear="1 + prices + x", random="0 + x")
 PAPER = Sieve(path="paper")
@@ -145,7 +145,7 @@ def test_the_moments_jacobian_matches_finite_differences_in_two_dimensions_with_
     agents = pd.DataFrame({"income": [-1.0, 0.0, 2.0], "weights": [0.5, 0.3, 0.2]})
     data = fd.Markets(simulate(HUMPS, 30, 0.1), agents=agents)
     spec = replace(SPEC, random="0 + x + prices", demographics={"prices": ["income"]})
-    sieve = Sieve(base, {"x": 0.8, "prices": 0.4}, nodes=5, path="paper")
+    sieve = Sieve(base=base, scale={"x": 0.8, "prices": 0.4}, nodes=5, path="paper")
     with pytest.warns(fd.FlexdemandWarning, match="NOT converge"):
         fit = fit_sieve(data, spec, degree=3, sieve=sieve, weighting=weighting, search=fd.Search(max_evaluations=3))
     problem, theta = fit._solution.problem, fit._solution.theta
@@ -191,7 +191,7 @@ def test_the_density_has_the_reported_moments():
 
 def test_the_plot_draws_the_sieve_and_the_parametric_density():
     fit = humped_fit()
-    sieve, normal = fit.plot_density().axes[0].lines
+    sieve, normal = fd.plot_taste_density(fit).axes[0].lines
     assert sieve.get_ydata() == pytest.approx(fit.tastes.density(sieve.get_xdata()))
     assert normal.get_ydata() == pytest.approx(stats.norm.pdf(normal.get_xdata(), 0, values_of(fit)["scale[x]"]))
 

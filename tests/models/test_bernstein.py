@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from flexdemand.models.bernstein import bernstein
-from flexdemand.models.inverse_demand import Points, Shape, Sieve
+from flexdemand.models.inverse_demand import InverseSieve, Points, Shape
 from flexdemand.models.shape_restrictions import inequalities, symmetry
 
 
 def scattered(shape, rng, markets=200):
     goods = rng.uniform(0.02, 0.9 / len(shape.groups), (markets, len(shape.groups), len(shape.degrees)))
     points = Points(goods, rng.uniform(size=(markets, len(shape.common_degrees))))
-    return Sieve.around(shape, points), points
+    return InverseSieve.around(shape, points), points
 
 
 shapes = st.builds(
@@ -66,7 +66,7 @@ def test_values_and_slopes_agree_with_the_basis_and_finite_differences(shape):
 
 def test_inequalities_are_those_that_the_paper_lists():
     shape = Shape((0, 0), (2, 2))
-    sieve = Sieve.around(shape, scattered(shape, np.random.default_rng(2))[1], whole_shares=True)
+    sieve = InverseSieve.around(shape, scattered(shape, np.random.default_rng(2))[1], whole_shares=True)
     # The basis runs over the rival's share and price, and then the good's own.
     theta = np.eye(81).reshape(3, 3, 3, 3, 81).transpose(2, 0, 3, 1, 4)
     listed = [np.diff(theta, axis=axis) for axis in range(3)] + [theta[1:, :-1] - theta[:-1, 1:]]

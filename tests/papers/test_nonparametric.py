@@ -10,8 +10,8 @@ from flexdemand.economics.pricing import implied_markups
 from flexdemand.papers.nonparametric import monte_carlo, strawberries, tables
 from flexdemand.papers.nonparametric.claims import claims
 from flexdemand.papers.nonparametric.designs import Draw, true_demand
-from flexdemand.papers.nonparametric.strawberry_data import NUMBERS, TrueDemand, by_good
-from flexdemand.papers.nonparametric.strawberry_data import strawberries as strawberry_table
+from flexdemand.papers.nonparametric.stand_in import TrueDemand, simulate
+from flexdemand.papers.nonparametric.strawberry_data import NUMBERS, by_good, read_extract
 from flexdemand.replication.config import load_config
 from flexdemand.replication.runner import generator, replicate
 from flexdemand.replication.store import read_frame
@@ -61,7 +61,7 @@ def test_stored_many_goods_are_current(goods):
 
 def test_the_stored_stand_in_is_current():
     products, settings = (
-        strawberry_table(generator(stream("strawberries/products")), None, STAND_IN),
+        simulate(generator(stream("strawberries/products")), STAND_IN),
         PAPER["strawberries"],
     )
     found = strawberries.truth(products, STAND_IN, settings["tax_rate"], settings["priced_markets"])
@@ -99,7 +99,7 @@ def test_true_demand_follows_the_papers_formulas(design):
 
 
 def small_stand_in():
-    return strawberry_table(np.random.default_rng(0), None, STAND_IN | {"stores": 20, "weeks": 20})
+    return simulate(np.random.default_rng(0), STAND_IN | {"stores": 20, "weeks": 20})
 
 
 def test_the_stand_ins_prices_maximise_profit():
@@ -119,7 +119,7 @@ def test_the_stand_ins_prices_maximise_profit():
 def test_an_extract_in_any_order_gives_the_same_table_and_no_truth(tmp_path):
     products, path = small_stand_in(), tmp_path / "extract.csv"
     products[["market_ids", "product_ids", *NUMBERS]].sample(frac=1, random_state=0).to_csv(path, index=False)
-    read = strawberry_table(np.random.default_rng(0), path, STAND_IN)
+    read = read_extract(np.random.default_rng(0), path)
     np.testing.assert_allclose(read[[*NUMBERS, "shifter"]], products[[*NUMBERS, "shifter"]])
     assert set(strawberries.truth(read, STAND_IN, 0.25, 100)["model"]) == {"Data"}
 
@@ -136,7 +136,7 @@ def test_an_extract_in_any_order_gives_the_same_table_and_no_truth(tmp_path):
 def test_a_bad_extract_is_refused(change, message, tmp_path):
     change(small_stand_in()).to_csv(tmp_path / "extract.csv", index=False)
     with pytest.raises(fd.InputError, match=message):
-        strawberry_table(np.random.default_rng(0), tmp_path / "extract.csv", STAND_IN)
+        read_extract(np.random.default_rng(0), tmp_path / "extract.csv")
 
 
 def test_failed_replications_are_counted_and_left_out():

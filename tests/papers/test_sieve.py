@@ -11,10 +11,11 @@ from scipy import optimize, stats
 from support import ROOT
 
 import flexdemand as fd
-from flexdemand.estimators.market_bootstrap import Draw
+from flexdemand.estimators.gmm.bootstrap import Draw
 from flexdemand.models.sieve import base_rule
 from flexdemand.papers.sieve import application, cereals, coverage, precision, tables
 from flexdemand.papers.sieve.design import Design, design_of
+from flexdemand.papers.sieve.stand_in import cereal_names, simulate, true_tastes
 from flexdemand.papers.sieve.tax import tax_effects
 from flexdemand.papers.sieve.truth import TASTES
 from flexdemand.replication.config import load_config
@@ -185,15 +186,15 @@ def test_tables_hold_the_root_mean_squared_errors_and_count_failures():
 @cache
 def little_stand_in():
     design = SUGAR["stand_in"] | {"markets": 80, "products": 12}
-    return cereals.stand_in(generator("test"), CEREALS, design, SUGAR["tax"])
+    return simulate(generator("test"), CEREALS, design, SUGAR["tax"])
 
 
 def test_the_stand_in_has_the_published_means_and_moments():
     products, listed = little_stand_in()["products"], pd.read_csv(CEREALS, keep_default_na=False)
     means = products.groupby("product_ids")[["prices", "shares"]].mean()
-    published = listed.set_index(cereals.cereal_names(listed)).loc[means.index, ["price", "share"]] * [1, 0.01]
+    published = listed.set_index(cereal_names(listed)).loc[means.index, ["price", "share"]] * [1, 0.01]
     assert means.to_numpy() == pytest.approx(published.to_numpy(), rel=0.01)
-    nodes, weights = cereals.true_tastes(SUGAR["stand_in"])
+    nodes, weights = true_tastes(SUGAR["stand_in"])
     cross = -0.4958 * 0.1518 * 0.0324
     assert nodes @ weights == pytest.approx([0, 0], abs=1e-12)
     assert nodes * weights @ nodes.T == pytest.approx(np.array([[0.1518**2, cross], [cross, 0.0324**2]]))
@@ -297,7 +298,7 @@ def test_stored_intervals_are_what_the_code_gives(variant, markets):
 
 
 def test_the_stored_application_is_what_the_code_gives():
-    made = cereals.stand_in(generator(f"{CONFIG['seed']}/sieve/stand_in"), CEREALS, SUGAR["stand_in"], SUGAR["tax"])
+    made = simulate(generator(f"{CONFIG['seed']}/sieve/stand_in"), CEREALS, SUGAR["stand_in"], SUGAR["tax"])
     fit = fd.fit_sieve(
         *cereals.markets_of(made["products"], made["groups"]),
         degree=0,

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,9 @@ from support import ROOT
 from flexdemand.display.tables import Cell, Table
 from flexdemand.errors import InputError
 from flexdemand.files import replacing
-from flexdemand.replication.config import load_config
+from flexdemand.replication.config import departs_from, load_config, merged, paper_names
+from flexdemand.replication.fingerprint import dependencies
+from flexdemand.replication.manifests import read_manifest
 from flexdemand.replication.runner import replicate
 from flexdemand.replication.scorecard import read_published, score, verdict
 from flexdemand.replication.summaries import failure_note, with_error
@@ -76,3 +80,32 @@ def test_a_write_that_stops_leaves_the_old_file_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_no_estimation_reruns_when_a_table_or_a_figure_changes():
+    jobs = {"studies.fitting", "studies.answering"}
+    for paper in paper_names(ROOT):
+        rules = (ROOT / "workflow" / "rules" / f"{paper}.smk").read_text(encoding="utf-8")
+        jobs |= {f"papers.{paper}.{module}" for module in re.findall(r'\.call\(f?"(\w+):', rules)}
+    assert "papers.sieve.precision" in jobs
+    drawn = {job: [name for name in dependencies(f"flexdemand.{job}") if ".display" in name] for job in jobs}
+    assert drawn == {job: [] for job in jobs}
+
+
+@pytest.mark.parametrize(
+    ("paper", "given", "departs"),
+    [
+        ("sieve", {"application": {"extract": "mine"}, "precision": {"batch_size": 7}}, False),
+        ("sieve", {"precision": {"replications": 7}}, True),
+        ("outside_share", {"cereal": {"variants": {"printed": {"box": {"alpha": [0, 1]}}}}}, True),
+    ],
+)
+def test_every_setting_but_a_batch_size_or_an_extract_makes_a_run_indicative(paper, given, departs):
+    defaults = load_config(ROOT, {})[paper]
+    assert departs_from(merged(defaults, given), defaults) == departs
+
+
+def test_results_of_a_later_release_are_refused(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="Upgrade flexdemand"):
+        read_manifest(tmp_path / "manifest.json")

@@ -9,7 +9,7 @@ import pytest
 from support import simulate
 
 import flexdemand as fd
-from flexdemand.estimators import gmm
+from flexdemand.estimators.gmm import problem as gmm
 from flexdemand.storage.vetting import unvetted
 
 pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.FlexdemandWarning")
@@ -38,7 +38,7 @@ FITS = {
     ),
     "types": lambda: fd.fit_mixed_logit(markets(), fd.Specification(**vars(PLAIN) | {"types": 2}), steps=1),
     "sieve": lambda: fd.fit_sieve(markets(), PLAIN, degree=3, weighting="product", steps=2, search=fd.Search()),
-    "parametric": lambda: fd.fit_sieve(markets(), PLAIN, degree=2, sieve=fd.Sieve("uniform")).parametric,
+    "parametric": lambda: fd.fit_sieve(markets(), PLAIN, degree=2, sieve=fd.Sieve(base="uniform")).parametric,
     "bundles": lambda: fd.fit_bundles(
         markets(), PLAIN, synergy="1 + same_category", fixed={"synergy[same_category]": -np.inf}, category=None
     ),

@@ -6,7 +6,7 @@ import flexdemand as fd
 from flexdemand.cli import main
 from flexdemand.studies.data import markets_of
 from flexdemand.studies.file import Study, slug
-from flexdemand.studies.fitting import require_sound
+from flexdemand.studies.preflight import require_sound
 from flexdemand.studies.questions import Question
 
 START = "format: 1\nproducts: sales.csv\nspecification: {linear: 1 + prices + x}\n"

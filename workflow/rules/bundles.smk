@@ -26,11 +26,11 @@ bundles.claims(
     reads=["counterfactuals", "inverse", "parameters", "truth", "elasticities", "true_elasticities", "mergers"],
 )
 
-BUNDLES_BATCHES = {}
 for name, cases in (("counterfactuals", "variants"), ("inverse", "products")):
-    counts = [bundles.config[name][key] for key in ("replications", "batch_size")]
-    by_case = [bundles.batches(f"{name}/{case}", *counts) for case in bundles.config[name][cases]]
-    BUNDLES_BATCHES[name] = [path for paths in by_case for path in paths]
+    counts = bundles.config[name]["replications"], bundles.config[name]["batch_size"]
+    bundles.gather(name, bundles.batches([f"{name}/{case}" for case in bundles.config[name][cases]], *counts))
+bundles.gather("parameters", expand(bundles.work("fit/{model}"), model=["iv", "model_1", "model_2", "full"]))
+bundles.gather("elasticities", expand(bundles.work("bootstrap/{model}"), model=["model_2", "full"]))
 
 
 rule bundles_counterfactuals_batch:
@@ -41,8 +41,8 @@ rule bundles_counterfactuals_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
-        runtime=5,
+        mem_mb=by_attempt(400),
+        runtime=by_attempt(5),
     params:
         call=bundles.call("counterfactuals:replication"),
         stream=bundles.stream("counterfactuals"),
@@ -50,21 +50,6 @@ rule bundles_counterfactuals_batch:
         intercept=lambda wildcards: BUNDLES_SAMPLES["variants"][wildcards.variant]["intercept"],
     script:
         "../scripts/batch.py"
-
-
-rule bundles_counterfactuals:
-    input:
-        batches=BUNDLES_BATCHES["counterfactuals"],
-    output:
-        bundles.estimates("counterfactuals"),
-    log:
-        bundles.log("counterfactuals"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
 
 
 rule bundles_inverse_batch:
@@ -75,8 +60,8 @@ rule bundles_inverse_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
-        runtime=5,
+        mem_mb=by_attempt(400),
+        runtime=by_attempt(5),
     params:
         call=bundles.call("inverse_times:replication"),
         stream=bundles.stream("inverse/{products}"),
@@ -88,31 +73,11 @@ rule bundles_inverse_batch:
         "../scripts/batch.py"
 
 
-rule bundles_inverse:
-    input:
-        batches=BUNDLES_BATCHES["inverse"],
-    output:
-        bundles.estimates("inverse"),
-    log:
-        bundles.log("inverse"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
-
-
 if CEREAL_MILK["extract"]:
-    CEREAL_MILK_FILES = {}
-    for name in ("sales", "households"):
-        parquet = Path(CEREAL_MILK["extract"], f"{name}.parquet")
-        CEREAL_MILK_FILES[name] = str(parquet if parquet.exists() else parquet.with_suffix(".csv"))
 
     rule bundles_extract:
         input:
-            sales=CEREAL_MILK_FILES["sales"],
-            households=CEREAL_MILK_FILES["households"],
+            **extract_files(CEREAL_MILK["extract"], "sales", "households"),
         output:
             sales=bundles.work("sales"),
             households=bundles.work("households"),
@@ -138,8 +103,8 @@ else:
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=800,
-            runtime=5,
+            mem_mb=by_attempt(800),
+            runtime=by_attempt(5),
         params:
             call=bundles.call("stand_in:simulate"),
             stream=bundles.stream("stand_in"),
@@ -181,8 +146,8 @@ rule bundles_instruments:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=800,
-        runtime=10,
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(10),
     params:
         call=bundles.call("estimation:add_instruments"),
         settings=CEREAL_MILK["estimation"],
@@ -202,27 +167,12 @@ rule bundles_fit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=800,
-        runtime=10,
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(10),
     params:
         call=bundles.call("estimation:estimate"),
-        model=lambda wildcards: wildcards.model,
+        model="{model}",
         settings=CEREAL_MILK["estimation"],
-    script:
-        "../scripts/step.py"
-
-
-rule bundles_parameters:
-    input:
-        batches=expand(bundles.work("fit/{model}"), model=["iv", "model_1", "model_2", "full"]),
-    output:
-        bundles.estimates("parameters"),
-    log:
-        bundles.log("parameters"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
     script:
         "../scripts/step.py"
 
@@ -239,29 +189,14 @@ rule bundles_bootstrap:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=800,
-        runtime=20,
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(20),
     params:
         call=bundles.call("answers:bootstrap_elasticities"),
         stream=bundles.stream("bootstrap/{model}"),
-        model=lambda wildcards: wildcards.model,
+        model="{model}",
         settings=CEREAL_MILK["estimation"],
         draws=CEREAL_MILK["bootstrap_draws"],
-    script:
-        "../scripts/step.py"
-
-
-rule bundles_elasticities:
-    input:
-        batches=expand(bundles.work("bootstrap/{model}"), model=["model_2", "full"]),
-    output:
-        bundles.estimates("elasticities"),
-    log:
-        bundles.log("elasticities"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
     script:
         "../scripts/step.py"
 
@@ -278,8 +213,8 @@ rule bundles_true_elasticities:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=800,
-        runtime=5,
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(5),
     params:
         call=bundles.call("answers:known_elasticities"),
         draws=CEREAL_MILK["estimation"]["draws"],
@@ -300,8 +235,8 @@ rule bundles_mergers:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=800,
-        runtime=5,
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(5),
     params:
         call=bundles.call("answers:mergers"),
         firms=CEREAL_MILK["merger"],

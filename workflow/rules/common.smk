@@ -6,8 +6,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from flexdemand.errors import InputError
+from flexdemand.files import expanded
 from flexdemand.replication.forecast import forecast
-from flexdemand.replication.plan import REDRAW, Plan, call, templates
+from flexdemand.replication.plan import REDRAW, Plan, call, extract_files, templates
 from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
 
 try:
@@ -19,7 +20,6 @@ except InputError as error:
 SCALE = PLAN.scale
 STUDY_PAGES = [f"results/studies/{name}/index.html" for name in STUDIES]
 ENVIRONMENT = str(PLAN.root / "envs" / "flexdemand.yaml")
-GATHER = call("replication.runner:gather")
 LOCK = FileLock(f"results/{SCALE}/.lock", thread_local=False)
 
 
@@ -43,6 +43,11 @@ onstart:
     outputs = [job.output[0] for job in workflow.dag.needrun_jobs() if job.output]
     cores = workflow.resource_settings.nodes if workflow.non_local_exec else None
     print(forecast(PLAN, outputs, cores or workflow.resource_settings.cores or 1), file=sys.stderr)
+
+
+def by_attempt(amount):
+    # A job that a cluster stopped for its memory or its time asks for more when it is tried again.
+    return lambda wildcards, attempt: amount * attempt
 
 
 def paper_of(wildcards):
@@ -90,5 +95,5 @@ def study_level(wildcards):
     return study.inference["level"] if study.models[study_model_name(wildcards)]["method"] == "bounds" else None
 
 
-def study_memory(wildcards):
-    return 1500 + 30 * sum(Path(file).stat().st_size for file in study_files(wildcards)) // 2**20
+def study_memory(wildcards, attempt):
+    return attempt * (1500 + 30 * sum(Path(file).stat().st_size for file in study_files(wildcards)) // 2**20)

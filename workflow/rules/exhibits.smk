@@ -1,4 +1,27 @@
 # From stored estimates to exhibits, verdicts and the page. The run "redraw" reads the reference estimates.
+# These jobs take seconds, less than a cluster's queue would, so they are local.
+
+
+for paper in PLAN.papers.values():
+
+    rule:
+        name:
+            f"{paper.name}_gather"
+        input:
+            batches=lambda wildcards, paper=paper: paper.gathered[wildcards.result],
+        output:
+            paper.estimates("{result}"),
+        log:
+            paper.log("{result}"),
+        wildcard_constraints:
+            result="|".join(paper.gathered) or "(?!)",
+        localrule: True
+        conda:
+            ENVIRONMENT
+        params:
+            call=call("replication.runner:gather"),
+        script:
+            "../scripts/step.py"
 
 
 rule table:
@@ -10,6 +33,7 @@ rule table:
         latex="results/{run}/{paper}/tables/{exhibit}.tex",
     log:
         "results/{run}/{paper}/logs/{exhibit}.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -29,6 +53,7 @@ rule figure:
         png=report("results/{run}/{paper}/figures/{exhibit}.png", category="{paper}", subcategory="Figures"),
     log:
         "results/{run}/{paper}/logs/{exhibit}.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -46,10 +71,11 @@ rule manifest:
         manifest=f"results/{SCALE}/{{paper}}/manifest.json",
     log:
         f"results/{SCALE}/{{paper}}/logs/manifest.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
-        call=call("replication.exhibits:describe_run"),
+        call=call("replication.manifests:describe_run"),
         description=lambda wildcards: paper_of(wildcards).description(),
     script:
         "../scripts/job.py"
@@ -62,10 +88,11 @@ rule reference_manifest:
         manifest="results/redraw/{paper}/manifest.json",
     log:
         "results/redraw/{paper}/logs/manifest.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
-        call=call("replication.exhibits:copy_manifest"),
+        call=call("replication.manifests:copy_manifest"),
     script:
         "../scripts/job.py"
 
@@ -80,6 +107,7 @@ rule scorecard:
         scorecard="results/{run}/{paper}/scorecard.parquet",
     log:
         "results/{run}/{paper}/logs/scorecard.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -96,6 +124,7 @@ rule claims:
         claims="results/{run}/{paper}/claims.parquet",
     log:
         "results/{run}/{paper}/logs/claims.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -116,6 +145,7 @@ rule page:
         manifest="results/{run}/manifest.json",
     log:
         "results/{run}/logs/page.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:

@@ -3,7 +3,8 @@
 nonparametric = PLAN.paper(
     "nonparametric",
     title="Nonparametric demand",
-    citation='Giovanni Compiani, "Market counterfactuals and the specification of multiproduct demand: A nonparametric approach", Quantitative Economics 13, 2022.',
+    citation='Giovanni Compiani, "Market counterfactuals and the specification of multiproduct demand: '
+    'A nonparametric approach", Quantitative Economics 13, 2022.',
 )
 NONPARAMETRIC_FIGURES = nonparametric.config["figures"]
 # Each stored Monte Carlo result, and the experiments that it gathers.
@@ -16,7 +17,7 @@ NONPARAMETRIC_EXPERIMENTS = {
     "coverage": ["coverage"],
     "many_goods": [f"many_goods/{goods}" for goods in nonparametric.config["table_3"]["goods"]],
 }
-NONPARAMETRIC_STRAWBERRIES = nonparametric.config["strawberries"]
+STRAWBERRIES = nonparametric.config["strawberries"]
 NONPARAMETRIC_QUESTIONS = ("tax_rate", "priced_markets", "bootstrap_draws", "bootstrap_markets")
 
 nonparametric.table("table_1", "tables:table_1")
@@ -33,6 +34,12 @@ nonparametric.figure("figure_4", "figures:figure_4", reads=["strawberries"])
 nonparametric.table("table_7", "tables:table_7", reads=["strawberries"])
 nonparametric.claims("claims:claims", reads=[*NONPARAMETRIC_EXPERIMENTS, "strawberries"])
 
+for name, experiments in NONPARAMETRIC_EXPERIMENTS.items():
+    counts = nonparametric.config["replications"], nonparametric.config["batch_size"]
+    nonparametric.gather(name, nonparametric.batches(experiments, *counts))
+names = ["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"]
+nonparametric.gather("strawberries", expand(nonparametric.work("strawberries/{name}"), name=names))
+
 
 rule nonparametric_curves_batch:
     output:
@@ -42,8 +49,8 @@ rule nonparametric_curves_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=5,
+        mem_mb=by_attempt(600),
+        runtime=by_attempt(5),
     params:
         call=nonparametric.call("monte_carlo:curves"),
         stream=nonparametric.stream("{exhibit}"),
@@ -63,8 +70,8 @@ rule nonparametric_degrees_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=5,
+        mem_mb=by_attempt(600),
+        runtime=by_attempt(5),
     params:
         call=nonparametric.call("monte_carlo:degrees"),
         stream=nonparametric.stream("figure_1"),
@@ -84,8 +91,8 @@ rule nonparametric_coverage_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=10,
+        mem_mb=by_attempt(600),
+        runtime=by_attempt(10),
     params:
         call=nonparametric.call("monte_carlo:coverage"),
         stream=nonparametric.stream("figure_1"),
@@ -105,8 +112,8 @@ rule nonparametric_many_goods_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=10,
+        mem_mb=by_attempt(600),
+        runtime=by_attempt(10),
     params:
         call=nonparametric.call("monte_carlo:many_goods"),
         stream=nonparametric.stream("many_goods/{goods}"),
@@ -119,44 +126,38 @@ rule nonparametric_many_goods_batch:
         "../scripts/batch.py"
 
 
-rule nonparametric_gather:
-    input:
-        batches=lambda wildcards: [
-            path
-            for experiment in NONPARAMETRIC_EXPERIMENTS[wildcards.result]
-            for path in nonparametric.batches(
-                experiment, nonparametric.config["replications"], nonparametric.config["batch_size"]
-            )
-        ],
-    output:
-        nonparametric.estimates("{result}"),
-    log:
-        nonparametric.log("{result}"),
-    wildcard_constraints:
-        result="|".join(NONPARAMETRIC_EXPERIMENTS),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
+if STRAWBERRIES["extract"]:
 
+    rule nonparametric_extract:
+        input:
+            extract=expanded(STRAWBERRIES["extract"]),
+        output:
+            nonparametric.work("strawberries/products"),
+        log:
+            nonparametric.log("strawberries/products"),
+        conda:
+            ENVIRONMENT
+        params:
+            call=nonparametric.call("strawberry_data:read_extract"),
+            stream=nonparametric.stream("strawberries/products"),
+        script:
+            "../scripts/step.py"
 
-rule nonparametric_strawberry_data:
-    input:
-        extract=NONPARAMETRIC_STRAWBERRIES["extract"] or [],
-    output:
-        nonparametric.work("strawberries/products"),
-    log:
-        nonparametric.log("strawberries/products"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=nonparametric.call("strawberry_data:strawberries"),
-        stream=nonparametric.stream("strawberries/products"),
-        stand_in=NONPARAMETRIC_STRAWBERRIES["stand_in"],
-    script:
-        "../scripts/step.py"
+else:
+
+    rule nonparametric_stand_in:
+        output:
+            nonparametric.work("strawberries/products"),
+        log:
+            nonparametric.log("strawberries/products"),
+        conda:
+            ENVIRONMENT
+        params:
+            call=nonparametric.call("stand_in:simulate"),
+            stream=nonparametric.stream("strawberries/products"),
+            settings=STRAWBERRIES["stand_in"],
+        script:
+            "../scripts/step.py"
 
 
 rule nonparametric_strawberry_truth:
@@ -170,9 +171,9 @@ rule nonparametric_strawberry_truth:
         ENVIRONMENT
     params:
         call=nonparametric.call("strawberries:truth"),
-        centre=NONPARAMETRIC_STRAWBERRIES["stand_in"],
-        tax_rate=NONPARAMETRIC_STRAWBERRIES["tax_rate"],
-        priced_markets=NONPARAMETRIC_STRAWBERRIES["priced_markets"],
+        centre=STRAWBERRIES["stand_in"],
+        tax_rate=STRAWBERRIES["tax_rate"],
+        priced_markets=STRAWBERRIES["priced_markets"],
     script:
         "../scripts/step.py"
 
@@ -187,12 +188,12 @@ rule nonparametric_strawberry_sieve:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1800,
-        runtime=30,
+        mem_mb=by_attempt(1800),
+        runtime=by_attempt(30),
     params:
         call=nonparametric.call("strawberries:nonparametric"),
         stream=nonparametric.stream("strawberries/fits"),
-        settings={key: NONPARAMETRIC_STRAWBERRIES[key] for key in ("degrees", "estimator", *NONPARAMETRIC_QUESTIONS)},
+        settings={key: STRAWBERRIES[key] for key in ("degrees", "estimator", *NONPARAMETRIC_QUESTIONS)},
     script:
         "../scripts/step.py"
 
@@ -207,30 +208,12 @@ rule nonparametric_strawberry_mixed_logit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=10,
+        mem_mb=by_attempt(600),
+        runtime=by_attempt(10),
     params:
         call=nonparametric.call("strawberries:mixed_logit"),
         stream=nonparametric.stream("strawberries/fits"),
         model="{model}",
-        settings={key: NONPARAMETRIC_STRAWBERRIES[key] for key in NONPARAMETRIC_QUESTIONS},
-    script:
-        "../scripts/step.py"
-
-
-rule nonparametric_gather_strawberries:
-    input:
-        batches=expand(
-            nonparametric.work("strawberries/{name}"),
-            name=["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"],
-        ),
-    output:
-        nonparametric.estimates("strawberries"),
-    log:
-        nonparametric.log("strawberries"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
+        settings={key: STRAWBERRIES[key] for key in NONPARAMETRIC_QUESTIONS},
     script:
         "../scripts/step.py"

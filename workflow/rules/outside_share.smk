@@ -32,6 +32,14 @@ outside.claims(
     ],
 )
 
+for case in outside_sets["cases"]:
+    outside.gather(f"{case}_sets", outside.batches([f"sets/{case}"], outside_sets["replications"], 1))
+outside.gather("widening", expand(outside.work("widening/{width}"), width=outside_sets["widening"]["half_widths"]))
+for name in ("cereal_grid", "cereal_intervals"):
+    outside.gather(name, [outside.work(f"{name}/{variant}") for variant in outside_cereal["variants"]])
+names = [f"coverage/{name}" for name in outside_coverage["designs"]]
+outside.gather("coverage", outside.batches(names, outside_coverage["replications"], outside_coverage["batch_size"]))
+
 
 rule outside_share_identified_set:
     output:
@@ -41,8 +49,8 @@ rule outside_share_identified_set:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
-        runtime=10,
+        mem_mb=by_attempt(1500),
+        runtime=by_attempt(10),
     params:
         call=outside.call("identified_sets:replication"),
         stream=outside.stream("sets/{case}"),
@@ -50,21 +58,6 @@ rule outside_share_identified_set:
         case=lambda wildcards: outside_sets["cases"][wildcards.case],
     script:
         "../scripts/batch.py"
-
-
-rule outside_share_gather_sets:
-    input:
-        batches=outside.batches("sets/{case}", outside_sets["replications"], 1),
-    output:
-        outside.estimates("{case,narrow|agnostic}_sets"),
-    log:
-        outside.log("{case}_sets"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
 
 
 rule outside_share_median_market:
@@ -78,8 +71,8 @@ rule outside_share_median_market:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(5),
     params:
         call=outside.call("median_market:project"),
         stream=outside.stream("median_market"),
@@ -98,8 +91,8 @@ rule outside_share_widened_set:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1500,
-        runtime=10,
+        mem_mb=by_attempt(1500),
+        runtime=by_attempt(10),
     params:
         call=outside.call("identified_sets:widened"),
         stream=outside.stream("widening"),
@@ -107,21 +100,6 @@ rule outside_share_widened_set:
         case=outside_sets["cases"]["narrow"],
         settings={key: value for key, value in outside_sets["widening"].items() if key != "half_widths"},
         half_width=lambda wildcards: float(wildcards.half_width),
-    script:
-        "../scripts/step.py"
-
-
-rule outside_share_gather_widening:
-    input:
-        batches=expand(outside.work("widening/{half_width}"), half_width=outside_sets["widening"]["half_widths"]),
-    output:
-        outside.estimates("widening"),
-    log:
-        outside.log("widening"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
     script:
         "../scripts/step.py"
 
@@ -134,8 +112,8 @@ rule outside_share_counterexample:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(5),
     params:
         call=outside.call("counterexample:minimise"),
         rules=outside.config["counterexample"],
@@ -151,8 +129,8 @@ rule outside_share_cereal_estimates:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=5,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(5),
     params:
         call=outside.call("cereal:estimate"),
         variants=outside_cereal["variants"],
@@ -170,28 +148,13 @@ rule outside_share_cereal_set:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(10),
     params:
         call=lambda wildcards: outside.call(f"cereal:confidence_{wildcards.form}"),
         stream=outside.stream("cereal"),
         name="{variant}",
         settings=outside_cereal,
-    script:
-        "../scripts/step.py"
-
-
-rule outside_share_gather_cereal:
-    input:
-        batches=expand(outside.work("cereal_{{form}}/{variant}"), variant=outside_cereal["variants"]),
-    output:
-        outside.estimates("cereal_{form,grid|intervals}"),
-    log:
-        outside.log("cereal_{form}"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
     script:
         "../scripts/step.py"
 
@@ -204,8 +167,8 @@ rule outside_share_coverage_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(10),
     params:
         call=outside.call("coverage:replication"),
         stream=outside.stream("coverage/{experiment}"),
@@ -214,24 +177,3 @@ rule outside_share_coverage_batch:
         test=outside_coverage["test"],
     script:
         "../scripts/batch.py"
-
-
-rule outside_share_gather_coverage:
-    input:
-        batches=[
-            path
-            for name in outside_coverage["designs"]
-            for path in outside.batches(
-                f"coverage/{name}", outside_coverage["replications"], outside_coverage["batch_size"]
-            )
-        ],
-    output:
-        outside.estimates("coverage"),
-    log:
-        outside.log("coverage"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"

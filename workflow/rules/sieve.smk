@@ -23,13 +23,6 @@ sieve.claims("claims:claims", reads=["precision", "precision_markets", "coverage
 SUGAR = sieve.config["application"]
 SUGAR_DATA = {name: sieve.work(name) for name in ("products", "groups", "truth")}
 SIEVE_SAMPLES = "{tastes}/{products}/{markets}"  # a random stream, which variants and tables share
-# An experiment is named <tastes>_<few or many products>_<few or many markets>.
-SIEVE_PRECISION = {
-    "precision": ([f"{tastes}_few_few" for tastes in ("normal", "uniform", "mixture")], "replications"),
-    "precision_products": ([f"{tastes}_many_few" for tastes in ("normal", "uniform", "mixture")], "replications"),
-    "precision_samples": (["mixture_few_few", "mixture_few_many"], "many_replications"),
-    "precision_markets": (["mixture_few_many"], "replications"),
-}
 SIEVE_DESIGN = lambda wildcards: {
     **sieve.config["variants"][wildcards.variant],
     "tastes": wildcards.tastes,
@@ -37,6 +30,20 @@ SIEVE_DESIGN = lambda wildcards: {
     "markets": sieve.config["markets"][wildcards.markets],
     "stream": sieve.stream("design"),
 }
+
+# An experiment is named <tastes>_<few or many products>_<few or many markets>.
+for name, experiments, count in (
+    ("precision", ["normal_few_few", "uniform_few_few", "mixture_few_few"], "replications"),
+    ("precision_products", ["normal_many_few", "uniform_many_few", "mixture_many_few"], "replications"),
+    ("precision_samples", ["mixture_few_few", "mixture_few_many"], "many_replications"),
+    ("precision_markets", ["mixture_few_many"], "replications"),
+):
+    names = [f"precision/{variant}_{experiment}" for variant in sieve.config["variants"] for experiment in experiments]
+    sieve.gather(name, sieve.batches(names, sieve.config["precision"][count], sieve.config["precision"]["batch_size"]))
+for markets, variants in sieve.config["coverage"]["variants"].items():
+    names = [f"coverage/{variant}_mixture_few_{markets}" for variant in variants]
+    counts = sieve.config["coverage"]["replications"], sieve.config["coverage"]["batch_size"]
+    sieve.gather(f"coverage_{markets}", sieve.batches(names, *counts))
 
 
 rule sieve_precision_batch:
@@ -47,8 +54,8 @@ rule sieve_precision_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=700,
-        runtime=5,
+        mem_mb=by_attempt(700),
+        runtime=by_attempt(5),
     params:
         call=sieve.call("precision:replication"),
         stream=sieve.stream(SIEVE_SAMPLES),
@@ -56,32 +63,6 @@ rule sieve_precision_batch:
         estimation=sieve.config["estimation"],
     script:
         "../scripts/batch.py"
-
-
-rule sieve_precision:
-    input:
-        batches=lambda wildcards: [
-            batch
-            for variant in sieve.config["variants"]
-            for experiment in SIEVE_PRECISION[wildcards.name][0]
-            for batch in sieve.batches(
-                f"precision/{variant}_{experiment}",
-                sieve.config["precision"][SIEVE_PRECISION[wildcards.name][1]],
-                sieve.config["precision"]["batch_size"],
-            )
-        ],
-    output:
-        sieve.estimates("{name}"),
-    log:
-        sieve.log("{name}"),
-    wildcard_constraints:
-        name="|".join(SIEVE_PRECISION),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
 
 
 rule sieve_coverage_batch:
@@ -92,8 +73,8 @@ rule sieve_coverage_batch:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(10),
     params:
         call=sieve.call("coverage:replication"),
         stream=sieve.stream(SIEVE_SAMPLES),
@@ -104,36 +85,11 @@ rule sieve_coverage_batch:
         "../scripts/batch.py"
 
 
-rule sieve_coverage:
-    input:
-        batches=lambda wildcards: [
-            batch
-            for variant in sieve.config["coverage"]["variants"][wildcards.markets]
-            for batch in sieve.batches(
-                f"coverage/{variant}_mixture_few_{wildcards.markets}",
-                sieve.config["coverage"]["replications"],
-                sieve.config["coverage"]["batch_size"],
-            )
-        ],
-    output:
-        sieve.estimates("coverage_{markets}"),
-    log:
-        sieve.log("coverage_{markets}"),
-    conda:
-        ENVIRONMENT
-    params:
-        call=GATHER,
-    script:
-        "../scripts/step.py"
-
-
 if SUGAR["extract"]:
-    # Each table is a Parquet file or, failing that, a CSV file.
-    SUGAR_FILES = {name: Path(SUGAR["extract"], f"{name}.parquet") for name in ("products", "groups")}
 
     rule sieve_extract:
         input:
-            **{name: str(path if path.exists() else path.with_suffix(".csv")) for name, path in SUGAR_FILES.items()},
+            **extract_files(SUGAR["extract"], "products", "groups"),
         output:
             **SUGAR_DATA,
         log:
@@ -157,10 +113,10 @@ else:
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=700,
-            runtime=2,
+            mem_mb=by_attempt(700),
+            runtime=by_attempt(2),
         params:
-            call=sieve.call("cereals:stand_in"),
+            call=sieve.call("stand_in:simulate"),
             stream=sieve.stream("stand_in"),
             design=SUGAR["stand_in"],
             tax=SUGAR["tax"],
@@ -195,8 +151,8 @@ rule sieve_application:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(10),
     params:
         call=sieve.call("application:estimate"),
         estimation=SUGAR["estimation"],
@@ -217,8 +173,8 @@ rule sieve_draws:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=1000,
-        runtime=15,
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(15),
     params:
         call=sieve.call("application:bootstrap"),
         stream=sieve.stream("draws_{model}"),

@@ -12,9 +12,9 @@ rule study_check:
         ENVIRONMENT
     resources:
         mem_mb=study_memory,
-        runtime=30,
+        runtime=by_attempt(30),
     params:
-        call=call("studies.fitting:check_study"),
+        call=call("studies.preflight:check_study"),
         path=lambda wildcards: study_of(wildcards).path.name,
         data=lambda wildcards: study_of(wildcards).data,
         models=lambda wildcards: study_of(wildcards).models,
@@ -35,7 +35,7 @@ rule study_model:
         ENVIRONMENT
     resources:
         mem_mb=study_memory,
-        runtime=240,
+        runtime=by_attempt(240),
     params:
         call=call("studies.fitting:fit_model"),
         data=lambda wildcards: study_of(wildcards).data,
@@ -58,7 +58,7 @@ rule study_answer:
         ENVIRONMENT
     resources:
         mem_mb=study_memory,
-        runtime=240,
+        runtime=by_attempt(240),
     params:
         call=call("studies.answering:answer_question"),
         data=lambda wildcards: study_of(wildcards).data,
@@ -86,7 +86,7 @@ rule study_page:
         ENVIRONMENT
     resources:
         mem_mb=study_memory,
-        runtime=30,
+        runtime=by_attempt(30),
     params:
         call=call("studies.page:write_study"),
         title=lambda wildcards: study_of(wildcards).title,

@@ -23,6 +23,7 @@ rule publish:
         [path for paper in PLAN.papers.values() for path in paper.all_estimates()],
     log:
         f"results/{SCALE}/logs/publish.log",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
@@ -63,6 +64,7 @@ for paper in PLAN.papers.values():
             paper.all_estimates(),
         log:
             paper.log("publish"),
+        localrule: True
         conda:
             ENVIRONMENT
         params:
@@ -71,21 +73,3 @@ for paper in PLAN.papers.values():
             reference=PLAN.reference,
         script:
             "../scripts/job.py"
-
-
-# These take seconds, less than a cluster's queue would.
-localrules:
-    table,
-    figure,
-    manifest,
-    reference_manifest,
-    scorecard,
-    claims,
-    page,
-    publish,
-    publish_redraw,
-
-
-for gathering in workflow.rules:
-    if GATHER in gathering.params:
-        workflow.localrules(gathering.name)

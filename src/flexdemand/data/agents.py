@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats, Ints, group_sums
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.limits import MOST_DRAWS, require_at_most
 from flexdemand.errors import counted, listing
 
@@ -15,12 +15,12 @@ from flexdemand.errors import counted, listing
 class Agents:
     """Agents by market. A market with fewer than the largest repeats its first agent, with zero weight."""
 
-    table: Table
+    table: DataTable
     rows: Ints  # (markets or 1, agents) positions in the table
     weights: Floats  # (markets or 1, agents)
 
     @classmethod
-    def of(cls, table: Table, market_ids: pd.Index) -> "Agents":
+    def of(cls, table: DataTable, market_ids: pd.Index) -> "Agents":
         markets = _markets_of(table, market_ids) if "market_ids" in table else np.zeros(len(table), np.intp)
         order = np.argsort(markets, kind="stable")
         order = order[markets[order] >= 0]
@@ -52,7 +52,7 @@ class Agents:
         return np.ascontiguousarray(columns[self.rows].mT)
 
 
-def _markets_of(table: Table, market_ids: pd.Index) -> Ints:
+def _markets_of(table: DataTable, market_ids: pd.Index) -> Ints:
     """Each agent's market number, or −1 for a market that has no products."""
     codes, ids = table.codes("market_ids")
     lacking = market_ids[~market_ids.isin(ids)]

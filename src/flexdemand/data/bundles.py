@@ -11,7 +11,7 @@ import pandas as pd
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.layout import BLOCK_SIZE, Block, Layout
 from flexdemand.data.markets import Markets
-from flexdemand.errors import InputError, listing, require_count, suggestion
+from flexdemand.errors import InputError, listing, require_count, require_instance, suggestion
 
 MOST_UNITS = 100
 
@@ -90,8 +90,7 @@ class Menu:
         if category is not None:
             categories, ids = data.table.codes(category, "category")
         bundles = Bundles(products=1 if len(ids) > 1 else 2) if bundles is None else bundles
-        if not isinstance(bundles, Bundles):
-            raise InputError(f"Expected flexdemand.Bundles(…), but got a {type(bundles).__name__}.")
+        require_instance(bundles, Bundles)
         menu = cls(bundles, categories, ids, data.layout.products, None, 0)
         if bundles.listed is not None:
             listed = _listed_units(data, _as_lists(bundles.listed))

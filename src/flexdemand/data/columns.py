@@ -16,14 +16,14 @@ Column = str | float | Sequence[Any] | np.ndarray | pd.Series
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """A frame, and the name by which messages call it."""
 
     frame: pd.DataFrame
     source: str
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, role: str) -> "Table":
+    def of(cls, frame: pd.DataFrame, role: str) -> "DataTable":
         """Wrap a copy of the frame. ``read_table`` leaves the file's name in ``attrs``."""
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"The {role} must be a pandas DataFrame, not {type(frame).__name__}. Use read_table.")

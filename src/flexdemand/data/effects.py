@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexdemand.arrays import Floats, Ints, group_sums
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Effects:
     levels: tuple[Ints, ...]
 
     @classmethod
-    def of(cls, names: Sequence[str], table: Table) -> "Effects":
+    def of(cls, names: Sequence[str], table: DataTable) -> "Effects":
         return cls(tuple(names), tuple(levels_of(name, table) for name in names))
 
     def absorb(self, values: Floats) -> Floats:
@@ -44,7 +44,7 @@ class Effects:
         )
 
 
-def levels_of(name: str, table: Table) -> Ints:
+def levels_of(name: str, table: DataTable) -> Ints:
     """The level of each row in a column, or in an interaction of columns written ``a:b``. ``C(a)`` means ``a``."""
     levels = np.zeros(len(table), np.intp)
     for part in [name] if name in table else map(str.strip, name.split(":")):

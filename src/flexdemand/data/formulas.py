@@ -12,7 +12,7 @@ from formulaic.formula import Formula
 from formulaic.parser.algos.tokenize import tokenize
 
 from flexdemand.arrays import Bools, Floats, Ints
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.errors import InputError, suggestion
 
 
@@ -29,7 +29,7 @@ def find_label(label: str, labels: Iterable[str], role: str) -> int:
     raise InputError(f"{role} names {label!r}, which is not in the model. {suggestion(label, labels)}")
 
 
-def formula_of(terms: Iterable[str], table: Table) -> str:
+def formula_of(terms: Iterable[str], table: DataTable) -> str:
     """The formula, without an intercept, of a list of columns or expressions."""
     terms = list(terms)
     written = [f"`{term}`" if term in table else term for term in terms if term not in ("Intercept", "1")]
@@ -40,13 +40,13 @@ def formula_of(terms: Iterable[str], table: Table) -> str:
 class Design:
     """A formula's columns, in the order written."""
 
-    table: Table
+    table: DataTable
     names: tuple[str, ...]
     values: Floats  # (rows, columns)
     recipe: ModelSpec
 
     @classmethod
-    def of(cls, formula: str, table: Table, all_levels: bool = False) -> "Design":
+    def of(cls, formula: str, table: DataTable, all_levels: bool = False) -> "Design":
         """Evaluate a formula. With ``all_levels`` a categorical keeps the level that an intercept would replace."""
         parsed = parse_formula(formula)
         for variable in sorted(parsed.required_variables):
@@ -140,7 +140,7 @@ def parse_formula(formula: str) -> SimpleFormula:
     return parsed
 
 
-def _check_variable(name: str, table: Table, formula: str) -> None:
+def _check_variable(name: str, table: DataTable, formula: str) -> None:
     """Refuse missing values, and a numeric column that a stray word would turn into thousands of dummies."""
     values = table.series(name if name in table else name.split(".")[0])
     if pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):

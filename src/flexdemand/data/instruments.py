@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints, group_sums
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.effects import levels_of
 from flexdemand.data.formulas import Design, formula_of
 from flexdemand.data.layout import Layout
@@ -38,7 +38,7 @@ def characteristic_sums(
     1        1.0          4.0
     2        0.0          3.0
     """
-    table = Table.of(products, "products")
+    table = DataTable.of(products, "products")
     names, values = _characteristics(table, characteristics)
     in_market = _totals(values, table.codes("market_ids")[0])
     sums = {"": in_market - values}
@@ -87,7 +87,7 @@ def differentiation_instruments(
     require_choice("The instruments' form", form, FORMS)
     if interact and form != "quadratic":
         raise InputError(f"interact=True needs form='quadratic', not {form!r}.")
-    table = Table.of(products, "products")
+    table = DataTable.of(products, "products")
     names, values = _characteristics(table, characteristics, intercept=False)
     if form == "pairwise":
         return pd.DataFrame(_pairwise(table, names, values), products.index)
@@ -129,7 +129,7 @@ def hausman_instruments(products: pd.DataFrame, within: str | Sequence[str] = ()
     >>> hausman_instruments(products, within="week")["hausman_prices"].tolist()
     [3.0, 2.5, 1.5]
     """
-    table = Table.of(products, "products")
+    table = DataTable.of(products, "products")
     keys = ["product_ids", *([within] if isinstance(within, str) else within)]
     codes = np.column_stack([table.codes(key)[0] for key in keys])
     groups = np.unique(codes, axis=0, return_inverse=True)[1]
@@ -142,7 +142,7 @@ def hausman_instruments(products: pd.DataFrame, within: str | Sequence[str] = ()
     return pd.DataFrame({"hausman_prices": (np.bincount(groups, prices)[groups] - prices) / others}, products.index)
 
 
-def _characteristics(table: Table, given: str | Sequence[str], intercept: bool = True) -> tuple[list[str], Floats]:
+def _characteristics(table: DataTable, given: str | Sequence[str], intercept: bool = True) -> tuple[list[str], Floats]:
     design = Design.of(given if isinstance(given, str) else formula_of(given, table), table)
     keep = [index for index, name in enumerate(design.names) if intercept or name != "Intercept"]
     if not keep:
@@ -150,7 +150,7 @@ def _characteristics(table: Table, given: str | Sequence[str], intercept: bool =
     return [design.names[index] for index in keep], design.values[:, keep]
 
 
-def _firms(table: Table) -> Ints:
+def _firms(table: DataTable) -> Ints:
     if "firm_ids" not in table:
         raise table.error("there is no column 'firm_ids' to tell a firm's own products by. Add it, or by_firm=False.")
     return table.codes("firm_ids")[0]
@@ -177,7 +177,7 @@ def _spread_of_differences(values: Floats, markets: Ints) -> Floats:
     return np.sqrt(squares.sum(axis=0) / max((sizes - 1).sum(), 1))
 
 
-def _pairwise(table: Table, names: list[str], values: Floats) -> dict[str, Floats]:
+def _pairwise(table: DataTable, names: list[str], values: Floats) -> dict[str, Floats]:
     (markets, market_ids), (products, product_ids) = table.codes("market_ids"), table.codes("product_ids")
     rows = np.full((len(market_ids), len(product_ids)), -1)
     rows[markets, products] = np.arange(len(table))

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Bools, Floats
+from flexdemand.arrays import Bools, Floats, first_by_group
 from flexdemand.data.agents import Agents
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.layout import Layout
 from flexdemand.data.limits import MOST_PRODUCTS, require_at_most
 from flexdemand.errors import counted, listing
@@ -36,7 +36,7 @@ class Markets:
     def __init__(
         self, products: pd.DataFrame, agents: pd.DataFrame | None = None, *, drop_zero_shares: bool = False
     ) -> None:
-        table = Table.of(products, "products")
+        table = DataTable.of(products, "products")
         if "product_ids" not in table:
             table.frame["product_ids"] = np.arange(len(table))
         sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
@@ -57,7 +57,7 @@ class Markets:
         require_at_most(MOST_PRODUCTS, sizes.max(), largest, table.source, "Group the smallest, or check market_ids.")
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
-        self.agents = None if agents is None else Agents.of(Table.of(agents, "agents"), self.market_ids)
+        self.agents = None if agents is None else Agents.of(DataTable.of(agents, "agents"), self.market_ids)
 
     @property
     def products(self) -> pd.DataFrame:
@@ -104,7 +104,7 @@ class Markets:
         return f"Markets({', '.join(parts)})"
 
 
-def _with_sales(table: Table, sales: str, drop: bool) -> Table:
+def _with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
     """The table, once every row has positive sales."""
     if sales in table:
         absent = (table.frame[sales].isna() | (table.frame[sales] == 0)).to_numpy(bool)
@@ -114,16 +114,16 @@ def _with_sales(table: Table, sales: str, drop: bool) -> Table:
                 "Aggregate over time or products, or pass drop_zero_shares=True to treat them as not on sale."
             )
         if absent.any():
-            table = Table(table.frame[~absent].copy(), table.source)
+            table = DataTable(table.frame[~absent].copy(), table.source)
     negative = table.numbers(sales) <= 0
     if negative.any():
         raise table.error(f"{sales} are not positive in {table.where(negative)}. Correct or drop those rows.")
     return table
 
 
-def market_sizes(table: Table) -> Floats:
+def market_sizes(table: DataTable) -> Floats:
     sizes, markets = table.numbers("market_size"), table.codes("market_ids")[0]
-    bad = (sizes <= 0) | ~np.isclose(sizes, sizes[np.unique(markets, return_index=True)[1]][markets])
+    bad = (sizes <= 0) | ~np.isclose(sizes, first_by_group(sizes, markets)[markets])
     if bad.any():
         raise table.error(f"market_size must be one positive number for each market, but is not in {table.where(bad)}.")
     return sizes

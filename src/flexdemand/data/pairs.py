@@ -7,7 +7,7 @@ import pandas as pd
 
 from flexdemand.arrays import Floats, Ints
 from flexdemand.data.bundles import Menu
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.formulas import Design, parse_formula
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, suggestion
@@ -55,7 +55,7 @@ class PairTerms:
             {name: _column(data, menu, *source, first, second) for name, source in sources.items()},
             index=pd.RangeIndex(len(first)),
         )
-        design = Design.of(formula, Table(frame, f"{data.table.source} (pairs of products)"))
+        design = Design.of(formula, DataTable(frame, f"{data.table.source} (pairs of products)"))
         values = design.values[: len(keys)].copy()
         values[within] = (values[within] + design.values[len(keys) :]) / 2
         return cls(design, kinds, keys, np.vstack([values, np.zeros(values.shape[1])]))
@@ -95,7 +95,7 @@ def _source(name: str, data: Markets, menu: Menu) -> tuple[str | int, str | None
 def _column(data: Markets, menu: Menu, whose: str | int, column: str | None, first: Ints, second: Ints) -> pd.Series:
     def at(rows: Ints, needed: np.ndarray | slice = slice(None)) -> pd.Series:
         assert column is not None
-        data_rows = Table(data.products.iloc[np.unique(rows[needed])], data.table.source)
+        data_rows = DataTable(data.products.iloc[np.unique(rows[needed])], data.table.source)
         data_rows.series(column)  # refuses missing values, but only where the formula needs them
         values = data.products[column].iloc[rows].reset_index(drop=True)
         return values.astype(float) if pd.api.types.is_bool_dtype(values) else values

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
-from flexdemand.data.columns import Table
-from flexdemand.data.effects import Effects, levels_of, within
+from flexdemand.data.clusters import clusters_of
+from flexdemand.data.columns import DataTable
+from flexdemand.data.effects import Effects, within
 from flexdemand.data.formulas import Design, formula_of
 from flexdemand.data.specification import Specification
 from flexdemand.errors import listing, warn
@@ -104,7 +105,7 @@ def endogenous_columns(design: Design, spec: Specification) -> Bools:
     return endogenous
 
 
-def excluded_instruments(table: Table, spec: Specification) -> tuple[list[str], Floats]:
+def excluded_instruments(table: DataTable, spec: Specification) -> tuple[list[str], Floats]:
     """The names and ``(rows, instruments)`` values of the instruments that are not in utility."""
     given = table.numbered("demand_instruments") if spec.instruments is None else spec.instruments
     if not isinstance(given, str) and all(name in table for name in given):
@@ -112,17 +113,6 @@ def excluded_instruments(table: Table, spec: Specification) -> tuple[list[str], 
     design = Design.of(given if isinstance(given, str) else formula_of(given, table), table)
     keep = [index for index, name in enumerate(design.names) if name != "Intercept"]
     return [design.names[index] for index in keep], design.values[:, keep]
-
-
-def clusters_of(table: Table, spec: Specification) -> Ints | None:
-    if spec.clusters is None:
-        return None
-    clusters = levels_of(spec.clusters, table)
-    if clusters.max() == 0:
-        raise table.error(
-            f"{spec.clusters!r} has one value, and clustered errors need many clusters. Cluster on another column."
-        )
-    return clusters
 
 
 def dependent_columns(matrix: Floats) -> Bools:

@@ -8,7 +8,8 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, matvec
 from flexdemand.economics.demand import Response
-from flexdemand.models.population import Choices, Population
+from flexdemand.models.logit import SingleProducts
+from flexdemand.models.population import Choices, ChoiceSet, Population
 
 
 class PricedUtility(Protocol):
@@ -40,6 +41,27 @@ class LinearUtility:
 class ChoiceDemand:
     population: Population
     utility: PricedUtility
+
+    @classmethod
+    def with_one_taste(
+        cls,
+        prices: Floats,
+        characteristic: Floats,
+        delta: Floats,
+        price_slopes: tuple[float, float],
+        rule: tuple[Floats, Floats],
+        choice_set: ChoiceSet | None = None,
+    ) -> "ChoiceDemand":
+        """Utility ``δ_j + v_i x_j`` in every market, as a simulation writes it down. By default for single products.
+
+        ``x`` and ``δ`` are given at ``prices``, with their slopes in the own price. ``rule`` has the nodes and the
+        weights of ``v``.
+        """
+        values, (nodes, weights) = np.stack([characteristic, delta], axis=2), rule
+        tastes = np.broadcast_to(nodes, (len(prices), 1, len(nodes)))
+        masses = np.broadcast_to(weights, tastes[:, 0].shape)
+        population = Population(values[..., :1], tastes, masses, choice_set or SingleProducts())
+        return cls(population, LinearUtility(prices, values, np.broadcast_to(price_slopes, values.shape)))
 
     def choose(self, prices: Floats) -> tuple[Choices, Floats]:
         """Choices, and ``∂u_ij/∂p_j`` as (markets, products or 1, consumers)."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.economics.demand import Response
-from flexdemand.models.inverse_demand import Points, Sieve, advance
+from flexdemand.models.inverse_demand import InverseSieve, Points, advance
 
 
 class PricedIndex(Protocol):
@@ -28,7 +28,7 @@ class InvertedDemand:
     artificial, ``s_j = q_j / (unit + Σ q)``, and the response is that of the quantities ``q``.
     """
 
-    sieve: Sieve
+    sieve: InverseSieve
     coefficients: Floats
     points: Points
     prices: Floats

@@ -32,12 +32,7 @@ class ChoiceFit(Fit):
         """
         beta, theta = self._structure.arrange(values, "values")
         beta, theta = np.where(np.isnan(beta), self._beta, beta), np.where(np.isnan(theta), self._theta, theta)
-        found = self._structure.model.invert(theta, self.data.shares, self._delta)
-        if not found.converged.all():
-            raise InputError(
-                f"At these values the shares cannot be inverted in {self.data.name_markets(~found.converged)}."
-            )
-        return ChoiceFit(self._structure, beta, theta, found.delta)
+        return ChoiceFit(self._structure, beta, theta, self._structure.mean_utilities(theta, self._delta))
 
     def consumer_surplus(self) -> pd.DataFrame:
         """``Σ_i w_i logsum_i / α_i`` by market, per potential customer, where ``α_i = −∂u_i/∂p``.

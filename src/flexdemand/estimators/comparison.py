@@ -9,6 +9,7 @@ import pandas as pd
 
 from flexdemand.display.tables import Cell, Table, lines_of
 from flexdemand.errors import InputError, require_count
+from flexdemand.estimators.fit import estimates_of
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,6 @@ def compare_fits(fits: Mapping[str, Any], *, title: str = "Estimates", digits: i
             notes.append(f"The set of {name} is empty.")
     cells += [Cell("Markets", str(name), len(fit.data.market_ids), digits=0) for name, fit in fits.items()]
     return Comparison(estimates, Table(title, cells, notes))
-
-
-def estimates_of(fit: Any) -> pd.DataFrame:
-    columns = ["estimate", "std_error", "lower", "upper"]
-    return fit.estimates.reindex(columns=columns).reset_index(names="label")
 
 
 def estimate_cells(estimates: pd.DataFrame, digits: int | None = None) -> Iterator[Cell]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,10 +134,10 @@ class Fit(ABC):
         costs
             Marginal costs before the change. By default, those that observed prices imply.
         """
-        data = self.data
-        scenario = Scenario.of(data, firm_ids, tax, cost_change, remove, hold_prices)
-        before = self._costs(firms_of(data)) if costs is None else data.table.numbers(costs, "costs")
-        self._report_negative(before)
+        return self._counterfactual(Scenario.of(self.data, firm_ids, tax, cost_change, remove, hold_prices, costs))
+
+    def _counterfactual(self, scenario: Scenario) -> Counterfactual:
+        data, before = self.data, self._costs_before(scenario)
         after = before + scenario.cost_change + scenario.tax
 
         prices, shares = np.full(len(data), np.nan), np.zeros(len(data))
@@ -148,26 +149,43 @@ class Fit(ABC):
             prices[rows], converged[block.markets] = found.prices, found.converged
             solved = np.where(found.converged[:, None], found.prices, data.prices[rows])
             shares[rows] = np.where(found.converged[:, None], demand.respond(solved).shares, np.nan)
+        surplus = self._surplus_change(scenario, np.where(np.isnan(prices), data.prices, prices))
+        profit = data.totals(np.where(scenario.kept, (prices - after) * shares, 0.0))
+        revenue = data.totals(scenario.tax * shares)
+        return self._tabulated(before, prices, shares, converged, surplus, profit, revenue)
+
+    def _tabulated(
+        self,
+        costs: Floats,
+        prices: Floats,
+        shares: Floats,
+        converged: Bools,
+        surplus: SurplusChange,
+        profit: Floats,
+        revenue: Floats,
+    ) -> Counterfactual:
+        """From the costs before and the new prices and shares, by row, and the outcomes by market."""
+        data, shares_before = self.data, self._shares()
         if not converged.all():
             warn(f"Prices did not converge in {data.name_markets(~converged)}, whose results are NaN.")
-
-        surplus = self._surplus_change(scenario, np.where(np.isnan(prices), data.prices, prices))
-        shares_before = self._shares()
         markets = {
             "market_ids": data.market_ids,
             "consumer_surplus_before": surplus.before,
             "consumer_surplus_after": np.where(converged, surplus.after, np.nan),
             "consumer_surplus_change": np.where(converged, surplus.change, np.nan),
-            "profit_before": data.totals((data.prices - before) * shares_before),
-            "profit_after": data.totals(np.where(scenario.kept, (prices - after) * shares, 0.0)),
-            "tax_revenue": data.totals(scenario.tax * shares),
+            "profit_before": data.totals((data.prices - costs) * shares_before),
+            "profit_after": profit,
+            "tax_revenue": revenue,
             "converged": converged,
-            "negative_costs": data.totals((before < 0) * 1.0).astype(int),
+            "negative_costs": data.totals((costs < 0) * 1.0).astype(int),
         }
-        products = data.ids().assign(
-            prices=prices, shares=shares, prices_before=data.prices, shares_before=shares_before
-        )
-        return Counterfactual(products, pd.DataFrame(markets))
+        products = {"prices": prices, "shares": shares, "prices_before": data.prices, "shares_before": shares_before}
+        return Counterfactual(data.ids().assign(**products), pd.DataFrame(markets))
+
+    def _costs_before(self, scenario: Scenario) -> Floats:
+        costs = self._costs(firms_of(self.data)) if scenario.costs is None else scenario.costs
+        self._report_negative(costs)
+        return costs
 
     def _shares(self) -> Floats:
         """The model's shares at the observed prices."""
@@ -190,3 +208,8 @@ class Fit(ABC):
             if rows.any():
                 markets = self.data.name_markets(self.data.totals(rows * 1.0) > 0)
                 warn(f"Marginal costs are {what} for {counted(int(rows.sum()), 'product')} in {markets}.")
+
+
+def estimates_of(fit: Any) -> pd.DataFrame:
+    columns = ["estimate", "std_error", "lower", "upper"]
+    return fit.estimates.reindex(columns=columns).reset_index(names="label")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from flexdemand.data.markets import Markets
+from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.gmm import Problem, Search
-from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
@@ -51,7 +52,7 @@ def fit_mixed_logit(
     prices     -30.1       1.02 -32.09  -28.1
     """
     structure = Structure.mixed_logit(data, spec, integration, fixed)
-    require_outside_good(structure)
+    require_outside_good(data)
     problem = Problem.of(structure, fixed)
     solution = problem.solve([problem.start(start)], steps, search)
     if spec.types is not None:
@@ -76,34 +77,3 @@ class TypesFit(GmmFit):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.types.to_string(float_format=lambda value: f'{value:.5g}')}"
-
-
-def require_outside_good(structure: Structure) -> None:
-    """Refuse shares that consumers who buy at most one product cannot produce."""
-    data = structure.data
-    require_outside_share(data, "if shoppers buy several products at once, fit_bundles")
-    if data.agents is not None and (short := data.totals(data.shares) >= data.agents.weights.sum(axis=1)).any():
-        raise data.agents.table.error(
-            f"the weights sum to less than the shares in {data.name_markets(short)}, so the agents cannot buy that "
-            "much. Scale the weights to sum to one in each market."
-        )
-
-
-def require_outside_share(data: Markets, alternative: str) -> None:
-    """Refuse shares that sum to one or more. ``alternative`` is the cure besides a larger market."""
-    totals = data.totals(data.shares)
-    ones = np.abs(totals - 1) < 2e-3  # shares of category sales, rounded
-    full = totals >= 1 - 1e-12
-    if ones.all() or (full.any() and ones[full].all()):
-        raise data.table.error(
-            f"shares sum to 1.00 in {data.name_markets(ones)}, which leaves no outside good. If these are shares of "
-            "category sales, use fit_bounds, or give quantities and a market_size column."
-        )
-    if full.any():
-        if np.median(totals) > 3 and totals.max() < 100.5 and "market_size" not in data.table:
-            cure = "If they are percentages, divide them by 100."
-        else:
-            cure = f"Use a larger market size or, {alternative}."
-        raise data.table.error(
-            f"shares sum to more than 1, up to {totals.max():.4g}, in {data.name_markets(full)}. {cure}"
-        )

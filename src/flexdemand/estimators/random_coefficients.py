@@ -153,7 +153,8 @@ def normal_tastes(
         squared = is_deviation and symmetric and alone
         lower = 0.0 if is_deviation and symmetric else -np.inf
         entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[label]]
-        parameters.append(Parameter(label, 0.5 * scale * is_deviation, scale, lower, squared=squared))
+        start = 0.5 * scale * is_deviation
+        parameters.append(Parameter(label, start, scale, lower, squared=squared, deviation=is_deviation and alone))
     for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):
         entries.append((row, len(dimensions) + column, len(parameters)))
         parameters.append(parameter)

@@ -18,17 +18,26 @@ class Scenario:
     cost_change: Floats
     kept: Bools  # products that stay on the market
     free: Bools  # prices that firms may change
+    costs: Floats | None  # before the change; None for those that prices imply
 
     @classmethod
     def of(
-        cls, data: Markets, firm_ids: Column | None, tax: Column, cost_change: Column, remove: Column, hold: Column
+        cls,
+        data: Markets,
+        firm_ids: Column | None = None,
+        tax: Column = 0.0,
+        cost_change: Column = 0.0,
+        remove: Column = (),
+        hold_prices: Column = (),
+        costs: Column | None = None,
     ) -> "Scenario":
         return cls(
             firms=firms_of(data, "firm_ids" if firm_ids is None else firm_ids),
             tax=data.table.numbers(tax, "tax"),
             cost_change=data.table.numbers(cost_change, "cost_change"),
-            kept=~chosen_rows(data, remove, "remove"),
-            free=~chosen_rows(data, hold, "hold_prices"),
+            kept=~_chosen_rows(data, remove, "remove"),
+            free=~_chosen_rows(data, hold_prices, "hold_prices"),
+            costs=None if costs is None else data.table.numbers(costs, "costs"),
         )
 
 
@@ -41,7 +50,7 @@ def firms_of(data: Markets, firm_ids: Column = "firm_ids") -> Ints:
     return data.table.codes(firm_ids, "firm_ids")[0]
 
 
-def chosen_rows(data: Markets, which: Column, role: str) -> Bools:
+def _chosen_rows(data: Markets, which: Column, role: str) -> Bools:
     """Rows picked by a column or values that are true or false, or by product ids."""
     table = data.table
     is_column = isinstance(which, str) and (which in table or which not in data.product_ids)

@@ -13,7 +13,7 @@ from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, require_instance
 from flexdemand.estimators.random_coefficients import Characteristics, discrete_tastes, normal_tastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
@@ -41,9 +41,9 @@ class Structure:
         fixed: Mapping[str, float] | None = None,
     ) -> "Structure":
         """Normal or discrete tastes for single products. Other models replace its tastes or its choice sets."""
-        for given, kind in ((data, Markets), (spec, Specification), (integration or Integration(), Integration)):
-            if not isinstance(given, kind):
-                raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got a {type(given).__name__}.")
+        require_instance(data, Markets)
+        require_instance(spec, Specification)
+        require_instance(integration or Integration(), Integration)
         linear = Design.of(spec.linear, data.table)
         characteristics = Characteristics.of(data, spec)
         tastes: Tastes
@@ -69,6 +69,14 @@ class Structure:
                 raise InputError(f"{role}[{label!r}] must be a number, not {value!r}.")
             arranged[find_label(label, self.labels, role)] = value
         return arranged[: len(self.linear.names)], arranged[len(self.linear.names) :]
+
+    def mean_utilities(self, theta: Floats, start: Floats | None = None) -> Floats:
+        """Those that give the observed shares. Values at which there are none are refused."""
+        found = self.model.invert(theta, self.data.shares, start)
+        if not found.converged.all():
+            markets = self.data.name_markets(~found.converged)
+            raise InputError(f"At these values the shares cannot be inverted in {markets}.")
+        return found.delta
 
     def demand(self, beta: Floats, theta: Floats, delta: Floats, block: Block) -> ChoiceDemand:
         """Demand in a block of markets, given the mean utility of every row at its observed price."""

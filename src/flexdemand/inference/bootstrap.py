@@ -1,6 +1,5 @@
 """What all bootstraps share: the loop over draws, the count of failures, and percentile intervals."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.errors import FlexdemandWarning, InputError, require_count, warn
+from flexdemand.errors import FAILURES, InputError, quietly, require_count, require_level, warn
 from flexdemand.progress import progress
 
 # What a bootstrapped function returns: a number, or numbers by label.
@@ -35,8 +34,7 @@ class Bootstrap:
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """``estimate``, the draws' deviation ``std_error``, and the percentile interval ``lower``, ``upper``."""
-        if not 0 < level < 1:
-            raise InputError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
+        require_level(level)
         lower, upper = (self.draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
         return pd.DataFrame({"estimate": self.estimate, "std_error": self.draws.std(), "lower": lower, "upper": upper})
 
@@ -55,10 +53,9 @@ def run_bootstrap(
     rows, failures = {}, {}
     for number, stream in enumerate(progress(rng.spawn(count), "Bootstrap")):
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FlexdemandWarning)  # the fit has already given them
+            with quietly():
                 values = labelled(draw(stream)).reindex(centre.index)
-        except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        except FAILURES as error:
             failures[number] = str(error)
             continue
         if (values.isna() & centre.notna()).any():

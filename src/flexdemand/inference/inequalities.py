@@ -42,7 +42,7 @@ class Inequalities:
     def at(self, beta: Floats) -> Floats:
         """The moments themselves, as (observations, inequalities)."""
         values = self.terms @ np.append(1, beta)
-        return (self.cells[:, :, None] * values[:, None, :]).reshape(self.observations, -1)
+        return np.multiply(self.cells[:, :, None], values[:, None, :], order="C").reshape(self.observations, -1)
 
     def _average(self, values: Floats, cells: Floats) -> Floats:
         return (cells.T @ values.reshape(len(values), -1)).reshape(self.count, -1) / len(values)
@@ -78,7 +78,9 @@ class InequalityTest:
         if self.method == "none":
             return np.ones(len(moments.mean[which])), np.zeros_like(moments.mean[which, 1:])
         point = np.append(1, beta)
-        slopes = moments.covariance[which] @ point / moments.observations
+        # One long product is many times faster than a small one for each inequality.
+        slopes = (moments.covariance[which].reshape(-1, len(point)) @ point).reshape(-1, len(point))
+        slopes /= moments.observations
         # The floor is far above rounding error, so a moment that is zero throughout is never studentised.
         errors = np.sqrt(np.maximum(slopes @ point, 1e-18 * (point @ point)))
         return errors, slopes[:, 1:] / errors[:, None]
@@ -93,8 +95,9 @@ class InequalityTest:
             return self.tolerance
         if self.method == "self_normalised":
             return self_normalised(self.size, moments.count, n)
-        values = moments.at(beta)
-        scaled, size = (values - values.mean(axis=0)) / (n * self.noise(moments, beta)[0]), self.size
+        scaled, size = moments.at(beta), self.size
+        scaled -= moments.mean @ np.append(1, beta)
+        scaled /= n * self.noise(moments, beta)[0]
         if self.method == "hybrid":
             near = self.violations(moments, beta) > -2 * self_normalised(PRETEST_SIZE, moments.count, n)
             scaled, size = scaled[:, near], size - 2 * PRETEST_SIZE

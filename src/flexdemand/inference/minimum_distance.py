@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexdemand.arrays import Floats
+from flexdemand.arrays import Floats, first_by_group
 from flexdemand.data.effects import Effects
 from flexdemand.data.regression import Regression, dependent_columns
 from flexdemand.errors import listing
@@ -44,7 +44,7 @@ def recovery_weights(regression: Regression, influence_of: Callable[[Floats], Fl
             to_effects = dummies @ np.linalg.inv(dummies.T @ dummies)
             spread = covariance_of(influence_of(to_effects), regression.clusters)
             if np.linalg.cond(spread) < 1e12:
-                by_level = characteristics[np.unique(levels, return_index=True)[1]]
+                by_level = first_by_group(characteristics, levels)
                 weighted = np.linalg.solve(spread, by_level)
                 return to_effects @ weighted @ np.linalg.inv(by_level.T @ weighted)
     return np.linalg.pinv(regressors).T

@@ -100,7 +100,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Sieve:
+class InverseSieve:
     """A shape on a box, which it maps to the unit cube."""
 
     shape: Shape
@@ -108,7 +108,7 @@ class Sieve:
     width: Points
 
     @classmethod
-    def around(cls, shape: Shape, points: Points, whole_shares: bool = False) -> "Sieve":
+    def around(cls, shape: Shape, points: Points, whole_shares: bool = False) -> "InverseSieve":
         """On the least box that holds the points and treats a group's goods alike; shares may span all of [0, 1]."""
         lower, upper = points.goods.min(axis=0), points.goods.max(axis=0)
         for group in set(shape.groups):

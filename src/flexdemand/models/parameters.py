@@ -13,3 +13,4 @@ class Parameter:
     upper: float = inf
     # Search over the square, at or above zero: with symmetric tastes the objective has zero slope in sigma at zero.
     squared: bool = False
+    deviation: bool = False  # it alone multiplies its normal draws, so that only its square matters in the population

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from flexdemand.arrays import Floats, Ints
-from flexdemand.models.inverse_demand import Points, Sieve
+from flexdemand.models.inverse_demand import InverseSieve, Points
 
 
-def inequalities(sieve: Sieve, monotone: bool, dominance: bool, free_prices: bool) -> sparse.csr_array:
+def inequalities(sieve: InverseSieve, monotone: bool, dominance: bool, free_prices: bool) -> sparse.csr_array:
     """``G`` such that ``G θ ≥ 0`` says that ``h_j`` rises in every share and in its own price (``monotone``), and that
     on the coefficients' grid it rises faster in its own share than in another's (``dominance``)."""
     shape, widths = sieve.shape, sieve.width.shares[0]
@@ -37,7 +37,7 @@ def inequalities(sieve: Sieve, monotone: bool, dominance: bool, free_prices: boo
     return sparse.csr_array(sparse.vstack(rows))
 
 
-def symmetry(sieve: Sieve) -> Floats:
+def symmetry(sieve: InverseSieve) -> Floats:
     """Orthonormal rows ``E`` such that ``E θ = 0`` says ``∂h_j/∂s_k = ∂h_k/∂s_j`` everywhere.
 
     Two polynomials that agree at more generic points than they have coefficients are the same.
@@ -66,7 +66,7 @@ def _row_space(matrix: Floats) -> Floats:
     return right[values > 1e-10 * values.max(initial=0.0)]
 
 
-def _scattered(sieve: Sieve, count: int) -> Points:
+def _scattered(sieve: InverseSieve, count: int) -> Points:
     """Points in general position in the box, denser near its faces as Chebyshev's are."""
     goods, common = sieve.lower.goods[0], sieve.lower.common[0]
     speeds = np.exp(1 / np.arange(1, goods.size + common.size + 1))  # no rational relation links them

@@ -78,5 +78,5 @@ def _validate(settings: Mapping[str, Any], root: Path, schema: str, place: list[
 def departs_from(settings: Any, defaults: Any) -> bool:
     """Whether any setting differs from its default, other than batch sizes and paths to real data."""
     if isinstance(defaults, Mapping):
-        return any(departs_from(settings[key], value) for key, value in defaults.items() if key != "batch_size")
-    return defaults is not None and settings != defaults
+        return any(departs_from(settings[key], defaults[key]) for key in defaults.keys() - {"batch_size", "extract"})
+    return bool(settings != defaults)

@@ -8,10 +8,10 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def fingerprint(module: str) -> str:
-    """Changes when the module, or one of ours that it imports, changes in more than comments and docstrings."""
+def fingerprint(*modules: str) -> str:
+    """Changes when a module, or one of ours that it imports, changes in more than comments and docstrings."""
     digest = hashlib.sha256()
-    for name in sorted(dependencies(module)):
+    for name in sorted({name for module in modules for name in dependencies(module)}):
         digest.update(_read(name)[0])
     return digest.hexdigest()[:12]
 

@@ -1,20 +1,27 @@
 """What rule files declare: a paper's paths, calls, batches and exhibits. Loads nothing heavy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from flexdemand.files import expanded
 from flexdemand.replication.config import departs_from, load_config, paper_names
 from flexdemand.replication.fingerprint import PACKAGE, fingerprint
 
 REDRAW = "redraw"
 
 
-def call(function: str) -> str:
+def call(function: str, *others: str) -> str:
     """``"package.module:function"`` within flexdemand, with a hash of its code so that an edit reruns the job."""
-    module = f"flexdemand.{function.partition(':')[0]}"
-    return f"flexdemand.{function}@{fingerprint(module)}"
+    modules = (f"flexdemand.{module}" for module in (function.partition(":")[0], *others))
+    return f"flexdemand.{function}@{fingerprint(*modules)}"
+
+
+def extract_files(folder: str, *names: str) -> dict[str, str]:
+    """A licence holder's tables by name: each a Parquet file or, failing that, a CSV file."""
+    paths = {name: expanded(folder) / f"{name}.parquet" for name in names}
+    return {name: str(path if path.exists() else path.with_suffix(".csv")) for name, path in paths.items()}
 
 
 def job_name(output: str) -> str:
@@ -43,6 +50,7 @@ class Paper:
     plan: "Plan"
     exhibits: dict[str, Drawing] = field(default_factory=dict)
     checks: Drawing | None = None
+    gathered: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -66,10 +74,14 @@ class Paper:
     def batch_log(self, experiment: str) -> str:
         return self.log(f"{experiment}/{{first}}-{{last}}")
 
-    def batches(self, experiment: str, replications: int, size: int) -> list[str]:
-        """The files that hold an experiment. Raising the count adds files and keeps the full ones."""
-        firsts = range(0, replications, size)
-        return [self.work(f"{experiment}/{first}-{min(first + size, replications) - 1}") for first in firsts]
+    def batches(self, experiments: Iterable[str], replications: int, size: int) -> list[str]:
+        """The files that hold these experiments. Raising the count adds files and keeps the full ones."""
+        spans = [f"{first}-{min(first + size, replications) - 1}" for first in range(0, replications, size)]
+        return [self.work(f"{experiment}/{span}") for experiment in experiments for span in spans]
+
+    def gather(self, name: str, parts: Iterable[str]) -> None:
+        """Stack these files, such as an experiment's batches, into the estimates called ``name``."""
+        self.gathered[name] = list(parts)
 
     def stream(self, name: str) -> str:
         """The name of a random stream, which may hold wildcards. Jobs with the same name get the same numbers."""
@@ -77,7 +89,7 @@ class Paper:
 
     def call(self, function: str) -> str:
         """``"module:function"`` within the paper's package."""
-        return call(f"papers.{self.name}.{function}")
+        return call(f"papers.{self.name}.{function}", "replication.runner")  # which holds the random streams
 
     def table(self, name: str, function: str, reads: Sequence[str] = ()) -> None:
         self.exhibits[name] = Drawing("tables", function, reads)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from flexdemand.errors import InputError
 from flexdemand.files import replacing
-from flexdemand.replication.exhibits import read_manifest
 from flexdemand.replication.jobs import Job
+from flexdemand.replication.manifests import read_manifest
 from flexdemand.replication.report import write_report
 
 MOST_BYTES = 25_000_000

@@ -1,14 +1,13 @@
-"""The Monte Carlo runner, and the summaries that go with it."""
+"""The Monte Carlo runner."""
 
 import hashlib
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.errors import FlexdemandWarning, InputError
+from flexdemand.errors import FAILURES, quietly
 
 
 def generator(stream: str, *numbers: int) -> np.random.Generator:
@@ -29,10 +28,9 @@ def replicate(
     frames = []
     for number in numbers:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FlexdemandWarning)
+            with quietly():
                 frame = function(rng=generator(stream, number), **settings)
-        except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        except FAILURES as error:
             frame = pd.DataFrame({"failure": [f"{type(error).__name__}: {error}"]})
         frames.append(frame.assign(replication=number))
     stacked = pd.concat(frames, ignore_index=True)

@@ -27,7 +27,11 @@ def write_frame(path: str | Path, frame: pd.DataFrame, facts: Mapping[str, Any] 
 
 
 def read_facts(path: str | Path) -> dict[str, Any]:
-    facts: dict[str, Any] = json.loads((pq.read_schema(path).metadata or {}).get(KEY, "{}"))
+    return readable(path, json.loads((pq.read_schema(path).metadata or {}).get(KEY, "{}")))
+
+
+def readable(path: str | Path, facts: dict[str, Any]) -> dict[str, Any]:
+    """A file's facts, unless a later release wrote it."""
     if facts.get("format", FORMAT) > FORMAT:
         raise InputError(f"{path} has format {facts['format']}, which is newer than this release. Upgrade flexdemand.")
     return facts

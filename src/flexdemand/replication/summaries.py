@@ -1,6 +1,6 @@
 """Summaries of replications, each with its Monte Carlo standard error."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,12 @@ def failure_note(replications: pd.DataFrame, by: Sequence[str] = ()) -> str:
     return (
         f"{each}; {outcomes.sum():,} of {len(outcomes):,} had a failure, which is left out (most often: {commonest})."
     )
+
+
+def convergence_note(unconverged: Iterable[str]) -> str:
+    """The sentence that every exhibit of an application carries, from the names of the fits that failed."""
+    names = "; ".join(unconverged)
+    return f"Did NOT converge: {names}." if names else "Every fit converged."
 
 
 def with_error(values: ArrayLike, statistic: Callable[[Any], Any] = np.mean) -> tuple[float, float]:

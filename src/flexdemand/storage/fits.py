@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.markets import Markets
 from flexdemand.errors import FlexdemandWarning, InputError, listing, warn
 from flexdemand.files import expanded, replacing
@@ -122,7 +122,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return state, tables
 
 
-def _categories(table: Table) -> list[list[Any]]:
+def _categories(table: DataTable) -> list[list[Any]]:
     """Parquet keeps only text categories, so their position, levels and order are described apart from their codes."""
     described = []
     for position, dtype in enumerate(table.frame.dtypes):
@@ -134,7 +134,7 @@ def _categories(table: Table) -> list[list[Any]]:
     return described
 
 
-def _parquet(table: Table) -> bytes:
+def _parquet(table: DataTable) -> bytes:
     frame = table.frame.copy(deep=False)
     frame.attrs = {}
     for name, values in table.frame.items():

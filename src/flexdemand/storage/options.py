@@ -9,11 +9,11 @@ import numpy as np
 
 from flexdemand.data.bundles import Bundles
 from flexdemand.errors import InputError, listing, require_choice
-from flexdemand.estimators.bounds.problem import BoundsOptions
-from flexdemand.estimators.bundle_structure import Synergy
-from flexdemand.estimators.gmm import Search
+from flexdemand.estimators.bounds.options import BoundsOptions
+from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
-from flexdemand.estimators.sieve_search import Sieve
+from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.models.integration import Integration
 
 T = TypeVar("T")
@@ -43,11 +43,14 @@ def plain(value: Any) -> Any:
 
 
 def with_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments, with each mapping that stands for an options object turned into one."""
-    return {
-        name: call_with(CLASSES[name], value, name) if name in CLASSES and isinstance(value, Mapping) else value
-        for name, value in arguments.items()
-    }
+    """The arguments, with each mapping that stands for an options object turned into one, in a list too."""
+
+    def built(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [built(name, item) for item in value]
+        return call_with(CLASSES[name], value, name) if isinstance(value, Mapping) else value
+
+    return {name: built(name, value) if name in CLASSES else value for name, value in arguments.items()}
 
 
 def call_with(function: Callable[..., T], arguments: Mapping[str, Any], role: str, *leading: Any) -> T:

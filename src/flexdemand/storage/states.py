@@ -17,10 +17,10 @@ from flexdemand.estimators.bounds.curve import Curve
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.estimators.bounds.search import Slice
-from flexdemand.estimators.bundle_fit import BundleFit
-from flexdemand.estimators.bundle_structure import with_bundles
-from flexdemand.estimators.gmm import Problem, Solution
-from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.mixed_logit import TypesFit
 from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.nonparametric.instruments import Instruments
@@ -28,9 +28,9 @@ from flexdemand.estimators.nonparametric.model import Model
 from flexdemand.estimators.nonparametric.options import Options
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.sample import Sample
-from flexdemand.estimators.sieve import BundleSets, SieveOptions
-from flexdemand.estimators.sieve_fit import BundleSieveFit, SieveFit
-from flexdemand.estimators.sieve_search import random_terms, sieve_of
+from flexdemand.estimators.sieve.definition import BundleSets, SieveDefinition
+from flexdemand.estimators.sieve.fit import BundleSieveFit, SieveFit
+from flexdemand.estimators.sieve.structure import random_terms, sieve_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
 from flexdemand.storage.options import plain, with_options
@@ -98,7 +98,7 @@ def _gmm_fit(data: Markets, spec: Specification, arguments: State, found: State)
 
 
 def _sieve_state(fit: SieveFit) -> tuple[State, State]:
-    arguments = {name: getattr(fit.options, name) for name in ("degree", "sieve", "weighting", "steps", "fixed")}
+    arguments = {name: getattr(fit._definition, name) for name in ("degree", "sieve", "weighting", "steps", "fixed")}
     # The nodes follow from the degree that was asked for, which a fit's `parametric` does not keep.
     arguments |= {"search": fit._search.search, "nodes": fit._search.size}
     rungs = []
@@ -106,7 +106,7 @@ def _sieve_state(fit: SieveFit) -> tuple[State, State]:
         tastes = sieve_of(solution.problem.structure)
         skewed = tastes is not None and tastes.density.skewed
         rungs.append({"degree": degree, "skewed": skewed, **_solution_state(solution)})
-    return arguments | plain(fit.options.choice_sets or {}) | {"fixed": fit.options.fixed}, {"rungs": rungs}
+    return arguments | plain(fit._definition.choice_sets or {}) | {"fixed": fit._definition.fixed}, {"rungs": rungs}
 
 
 def _sieve_fit(data: Markets, spec: Specification, arguments: State, found: State) -> SieveFit:
@@ -114,7 +114,7 @@ def _sieve_fit(data: Markets, spec: Specification, arguments: State, found: Stat
     if "synergy" in arguments:
         choice_sets = BundleSets.of(*(arguments[name] for name in ("category", "synergy", "bundles", "fixed")))
     settings = {name: arguments[name] for name in ("degree", "sieve", "weighting", "steps", "fixed")}
-    options = SieveOptions(**settings, choice_sets=choice_sets)
+    options = SieveDefinition(**settings, choice_sets=choice_sets)
     sized = replace(options, sieve=replace(options.sieve, nodes=arguments["nodes"]))
     search = sized.build(Structure.mixed_logit(data, spec, Integration("gauss", 1)), arguments["search"])
     ladder = {}

@@ -10,8 +10,8 @@ import pandas as pd
 
 from flexdemand.errors import InputError, counted, warn
 from flexdemand.estimators.bounds.fit import Bounds
-from flexdemand.estimators.gmm_fit import GmmFit
-from flexdemand.estimators.sieve_fit import SieveFit
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.replication.jobs import Job
 from flexdemand.replication.store import read_facts, write_frame
 from flexdemand.storage.fits import load_fit
@@ -55,11 +55,11 @@ def answer(fit: AnyFit, question: Question, inference: Mapping[str, Any]) -> dic
         raise InputError("Prices converged in no market. Demand may be too inelastic for an equilibrium to exist.")
     if failed:
         warn(f"The means leave out {failed:,} of {counted(markets, 'market')}, in which prices did not converge.")
-    arguments = question.answer, inference["draws"], inference["seed"]
+    options = {"draws": inference["draws"], "seed": inference["seed"]}
     if isinstance(fit, GmmFit) and not isinstance(fit, SieveFit):
-        kind, found = "parametric", fit.parametric_bootstrap(*arguments)
+        kind, found = "parametric", fit.parametric_bootstrap(question.answer, **options)
     else:
-        kind, found = "market" if isinstance(fit, SieveFit) else "score", fit.bootstrap(*arguments)
+        kind, found = "market" if isinstance(fit, SieveFit) else "score", fit.bootstrap(question.answer, **options)
     if partial := int((found.draws["failed_markets"] > 0).sum()):
         most = found.draws["failed_markets"].max()
         warn(f"In {counted(partial, 'draw')}, prices did not converge in up to {most:g} markets, which are left out.")

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.data.bundles import Bundles
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.formulas import Design
 from flexdemand.data.limits import MOST_PRODUCTS
 from flexdemand.data.markets import Markets, market_sizes
 from flexdemand.data.regression import Regression
+from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
-from flexdemand.estimators.bundle_structure import with_bundles
-from flexdemand.estimators.mixed_logit import require_outside_good
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.nonparametric.options import Options, Restrictions
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.structure import Structure
@@ -59,7 +59,7 @@ class Findings:
 
 
 def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
-    table = Table.of(frame, "products")
+    table = DataTable.of(frame, "products")
     findings = Findings(list(_contents(table)))
 
     def failure_of(check: Callable[[], object]) -> str:
@@ -91,8 +91,8 @@ def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
     ]
     structure = Structure.mixed_logit(data, PLAINEST)
     checks: dict[str, Callable[[], object]] = {
-        "mixed_logit": lambda: require_outside_good(structure),
-        "sieve": lambda: require_outside_good(structure),
+        "mixed_logit": lambda: require_outside_good(data),
+        "sieve": lambda: require_outside_good(data),
         "bundles": lambda: with_bundles(structure, category, bundles=None if category else Bundles(products=2)),
         "nonparametric": lambda: Sample.of(data, Specification(linear="prices"), Options(Restrictions())),
         "bounds": lambda: _require_markets(data),
@@ -102,13 +102,13 @@ def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
     return findings
 
 
-def characteristics(table: Table) -> list[str]:
+def characteristics(table: DataTable) -> list[str]:
     """The numeric columns that have no fixed role, and are not ids or instruments."""
     numeric = [str(name) for name, values in table.frame.items() if pd.api.types.is_numeric_dtype(values)]
     return [n for n in numeric if n not in RESERVED and not n.endswith(("_ids", "_id")) and "_instruments" not in n]
 
 
-def _contents(table: Table) -> Iterator[str]:
+def _contents(table: DataTable) -> Iterator[str]:
     frame = table.frame
     counts = [counted(frame[f"{n}_ids"].nunique(), n) for n in ("market", "product", "firm") if f"{n}_ids" in table]
     yield f"{table.source}: {', '.join([counted(len(frame), 'row'), *counts])}"
@@ -124,7 +124,7 @@ def _contents(table: Table) -> Iterator[str]:
     yield f"Remaining columns: {listing(remaining, 30) or 'none'}"
 
 
-def _absent(table: Table) -> Iterator[str]:
+def _absent(table: DataTable) -> Iterator[str]:
     for name in ("market_ids", "prices"):
         if name not in table:
             yield f"There is no column {name!r}. {RENAME.format(name)}"
@@ -132,17 +132,17 @@ def _absent(table: Table) -> Iterator[str]:
         yield f"There is no column 'shares' or 'quantities'. {RENAME.format('shares')}"
 
 
-def _column_checks(table: Table) -> Iterator[Callable[[], object]]:
+def _column_checks(table: DataTable) -> Iterator[Callable[[], object]]:
     for name in [*RESERVED, *table.numbered("demand_instruments")]:
         if name in table:
             yield partial(table.series, name)
             if not name.endswith("_ids"):
-                yield partial(Table(table.frame[table.frame[name].notna()], table.source).numbers, name)
+                yield partial(DataTable(table.frame[table.frame[name].notna()], table.source).numbers, name)
     if "market_size" in table and table.frame[["market_size"]].notna().all(axis=None) and "market_ids" in table:
         yield partial(market_sizes, table)
 
 
-def _row_problems(table: Table) -> Iterator[str]:
+def _row_problems(table: DataTable) -> Iterator[str]:
     frame = table.frame
     if (sales := "shares" if "shares" in table else "quantities") in table:
         values = pd.to_numeric(frame[sales], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -160,7 +160,7 @@ def _row_problems(table: Table) -> Iterator[str]:
         yield f"A market has {largest:,} products, and the limit is {MOST_PRODUCTS:,}. Group the smallest."
 
 
-def _cautions(table: Table) -> Iterator[str]:
+def _cautions(table: DataTable) -> Iterator[str]:
     if not table.numbered("demand_instruments"):
         yield "There are no demand_instruments0, … columns. Name others in `instruments`, or use build_instruments."
     if "firm_ids" not in table:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from flexdemand.data import instruments
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.datasets import DATASETS, load_dataset
 from flexdemand.data.files.headers import column_names
 from flexdemand.data.markets import Markets
@@ -40,7 +40,7 @@ def markets_of(settings: Mapping[str, Any]) -> Markets:
             if not all(isinstance(item, str) for item in (value if isinstance(value, list) else [value])):
                 raise InputError(f"build_instruments: {key} must name columns, not be {value!r}. Quote a formula.")
         built = call_with(BUILDERS[name], arguments or {}, name, data.products)
-        given = Table(products, data.table.source).numbered("demand_instruments")
+        given = DataTable(products, data.table.source).numbered("demand_instruments")
         first = int(given[-1].removeprefix("demand_instruments")) + 1 if given else 0
         products = products.assign(**{f"demand_instruments{first + n}": built[c] for n, c in enumerate(built.columns)})
     return Markets(products, agents)

@@ -1,4 +1,4 @@
-"""The figures of a study's page."""
+"""The figure that sets the models' answers to one question side by side."""
 
 import numpy as np
 import pandas as pd
@@ -35,16 +35,4 @@ def answer_figure(answers: pd.DataFrame, methods: dict[str, str]) -> Figure:
     axes[0].set_yticks(range(len(methods)), [plain(name)[:40] for name in methods])
     if answers["truth"].notna().any():
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower left")
-    return figure
-
-
-def density_figure(density: pd.DataFrame) -> Figure:
-    terms = density.groupby("term", sort=False)
-    figure, axes = new_figure(1, terms.ngroups, height=2.6, squeeze=False)
-    for axis, (term, rows) in zip(axes[0], terms, strict=True):
-        axis.plot(rows["value"], rows["sieve"], **look("sieve"), label="Sieve")
-        axis.plot(rows["value"], rows["parametric"], **look("mixed_logit"), label="Parametric")
-        axis.set(xlabel=f"Taste for {plain(term)}, less its mean", ylim=(0, None))
-    axes[0, 0].set_ylabel("Density")
-    axes[0, 0].legend()
     return figure

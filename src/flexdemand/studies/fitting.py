@@ -1,6 +1,6 @@
-"""The jobs that check a study against its data, and estimate one of its models."""
+"""The job that estimates one of a study's models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,25 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, counted, warn
-from flexdemand.estimators.bounds.fit import Bounds, fit_bounds
-from flexdemand.estimators.bundles import fit_bundles
-from flexdemand.estimators.comparison import estimates_of
-from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.errors import InputError, warn
+from flexdemand.estimators.bounds.estimate import fit_bounds
+from flexdemand.estimators.bounds.fit import Bounds
+from flexdemand.estimators.bundles.estimate import fit_bundles
+from flexdemand.estimators.fit import estimates_of
+from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
-from flexdemand.estimators.sieve import fit_sieve
-from flexdemand.estimators.sieve_fit import SieveFit
+from flexdemand.estimators.sieve.estimate import fit_sieve
+from flexdemand.estimators.sieve.fit import SieveFit, marginal_densities
 from flexdemand.replication.jobs import Job
 from flexdemand.replication.store import write_frame
 from flexdemand.storage.fits import save_fit
-from flexdemand.storage.options import call_with, require_arguments, with_options
+from flexdemand.storage.options import call_with
 from flexdemand.storage.states import AnyFit
 from flexdemand.studies.data import markets_of
 from flexdemand.studies.outcomes import attempt
-from flexdemand.studies.questions import Question
 
 ESTIMATORS: dict[str, Callable[..., AnyFit]] = {
     "mixed_logit": fit_mixed_logit,
@@ -36,44 +35,6 @@ ESTIMATORS: dict[str, Callable[..., AnyFit]] = {
     "bounds": fit_bounds,
 }
 MOST_PAIRS = 20_000_000  # beyond this, only own elasticities are listed
-
-
-def require_sound(data: Markets, models: Mapping[str, Any], questions: Mapping[str, Any]) -> None:
-    """Refuse, all at once, the slips of the pen that can be found without estimating anything."""
-    slips = []
-    for name, model in models.items():
-        try:
-            call_with(Specification, model["specification"], "specification")
-            require_arguments(ESTIMATORS[model["method"]], with_options(model["arguments"]), model["method"], 2)
-        except InputError as error:
-            slips.append(f"In the model {name!r}: {error}")
-    for name, changes in questions.items():
-        try:
-            Question.of(data, changes)
-        except InputError as error:
-            slips.append(f"In the question {name!r}: {error}")
-    if slips:
-        raise InputError("\n".join(slips))
-
-
-def checked_markets(
-    path: str, settings: Mapping[str, Any], models: Mapping[str, Any], questions: Mapping[str, Any]
-) -> tuple[Markets, list[str]]:
-    """A sound study's markets, and the warnings that reading them gave."""
-    with attempt() as outcome:
-        data = markets_of(settings)
-        require_sound(data, models, questions)
-    if outcome.failure:
-        raise InputError(f"{path}: {outcome.failure}")
-    return data, outcome.warnings
-
-
-def check_study(job: Job) -> None:
-    data, warnings = checked_markets(job.params.path, job.params.data, job.params.models, job.params.questions)
-    counts = {"market": len(data.market_ids), "product": len(data.product_ids), "row": len(data)}
-    summary = f"{data.table.source}: {', '.join(counted(count, noun) for noun, count in counts.items())}."
-    facts = {"summary": summary, "warnings": warnings}
-    write_frame(job.output.products, data.ids().assign(inside_shares=data.inside_shares), facts)
 
 
 def fit_model(job: Job) -> None:
@@ -123,16 +84,5 @@ def _tables(fit: AnyFit) -> dict[str, pd.DataFrame]:
     elif "firm_ids" in data.table and not isinstance(fit, Bounds):
         tables["markups"] = fit.costs()
     if isinstance(fit, SieveFit) and fit.tastes.root.any():
-        tables["density"] = _densities(fit)
+        tables["density"] = marginal_densities(fit)
     return tables
-
-
-def _densities(fit: SieveFit) -> pd.DataFrame:
-    frames = []
-    for term, row, base in zip(fit.tastes.terms, fit.tastes.root, fit.parametric.tastes.root, strict=True):
-        if row.any() and base.any():
-            sieve = fit.tastes.marginal(term)
-            parametric = fit.parametric.tastes.marginal(term, sieve.index).to_numpy()
-            columns = {"term": term, "value": sieve.index, "sieve": sieve.to_numpy(), "parametric": parametric}
-            frames.append(pd.DataFrame(columns))
-    return pd.concat(frames, ignore_index=True)

@@ -12,6 +12,7 @@ from flexdemand.display.markup import csv, latex, markdown
 from flexdemand.display.pages import embedded, render
 from flexdemand.display.tables import Table
 from flexdemand.estimators.comparison import estimate_cells
+from flexdemand.estimators.sieve.plots import density_figure
 from flexdemand.files import write_text
 from flexdemand.replication.jobs import Job
 from flexdemand.replication.store import read_facts, read_frame, write_frame
@@ -46,9 +47,7 @@ def write_study(job: Job) -> None:
 
     with figure_style():
         questions = [_question(name, changes, parts, models) for name, changes in job.params.questions.items()]
-        densities = {
-            m.name: _image(figures.density_figure(m.tables["density"])) for m in models if "density" in m.tables
-        }
+        densities = {m.name: _image(density_figure(m.tables["density"])) for m in models if "density" in m.tables}
     page = render(
         "study.html",
         title=job.params.title,

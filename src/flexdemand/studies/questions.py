@@ -39,9 +39,7 @@ class Question:
         for key in ("remove", "hold_prices"):
             if key in changes and not (isinstance(changes[key], str) and changes[key] in data.table):
                 arguments[key] = _rows_of(data, "product_ids", changes[key], key)
-        defaults: dict[str, Any] = {"firm_ids": None, "tax": 0.0, "cost_change": 0.0, "remove": (), "hold_prices": ()}
-        scenario = Scenario.of(data, *(defaults | arguments).values())
-
+        scenario = Scenario.of(data, **arguments)
         markets = data.layout.markets
         both = _sizes(markets, before, scenario.firms)
         affected = (both != _sizes(markets, before)) | (both != _sizes(markets, scenario.firms))

@@ -8,7 +8,7 @@ import pandas as pd
 from flexdemand.arrays import Floats
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.bundle_structure import with_bundles
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import gauss_hermite

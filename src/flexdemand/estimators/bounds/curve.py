@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from flexdemand.arrays import Floats
+from flexdemand.arrays import Floats, first_by_group
 from flexdemand.data.columns import Column
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError
@@ -23,7 +23,7 @@ def outside_interval(data: Markets, outside_share: tuple[Column, Column]) -> tup
     markets, ends = data.layout.markets, []
     for end in outside_share:
         values = data.table.numbers(end, "outside_share")
-        by_market = values[np.unique(markets, return_index=True)[1]]
+        by_market = first_by_group(values, markets)
         if (varying := ~np.isclose(values, by_market[markets], rtol=0, atol=1e-9)).any():
             raise data.table.error(f"outside_share differs within a market in {data.table.where(varying)}.")
         ends.append(by_market)
@@ -63,6 +63,12 @@ class Curve:
         """(points, rows)."""
         data = self.structure.data
         return data.inside_shares * (1 - self.outside)[:, data.layout.markets]
+
+    def inverse(self, theta: Floats) -> Floats:
+        """As ``invert``, where there must be an answer."""
+        if (deltas := self.invert(theta)) is None:
+            raise ArithmeticError(f"The shares could not be inverted at the nonlinear parameters {theta.round(4)}.")
+        return deltas
 
     def invert(self, theta: Floats) -> Floats | None:
         """Mean utilities (points, rows), or None if some market cannot be inverted."""

@@ -1,84 +1,27 @@
 """A data set, an interval for the outside share and a test: what a value of the nonlinear parameters leaves open."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.arrays import Bools, Floats
+from flexdemand.data.clusters import market_clusters
 from flexdemand.data.columns import Column
 from flexdemand.data.formulas import find_label
 from flexdemand.data.regression import Regression
-from flexdemand.errors import InputError, counted, listing, require_choice, require_count
+from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bounds.curve import Curve, outside_interval
+from flexdemand.estimators.bounds.options import BoundsOptions
 from flexdemand.estimators.bounds.support import Support, instrument_directions
 from flexdemand.estimators.random_coefficients import spreads_of
 from flexdemand.estimators.structure import Structure
-from flexdemand.inference.inequalities import CRITICAL_VALUES, PRETEST_SIZE, Inequalities, InequalityTest
+from flexdemand.inference.inequalities import Inequalities, InequalityTest
 from flexdemand.inference.profiling import Profile
 
 MOST_NONLINEAR = 3
 # The default box, as how far a standard deviation of a characteristic may move utility.
 LINEAR_REACH, NONLINEAR_REACH = 50.0, 4.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class BoundsOptions:
-    """How ``fit_bounds`` tests and searches.
-
-    Parameters
-    ----------
-    level
-        The confidence set's coverage.
-    critical_value
-        ``"multiplier"`` or ``"empirical"`` bootstrap, ``"self_normalised"`` (no draws, wider), or ``"hybrid"`` (the
-        multiplier bootstrap on the inequalities that a self-normalised first step finds near binding). ``"none"``
-        gives the sample's identified set: where no mean moment is below ``−tolerance``, in units of utility.
-    draws, seed
-        Of the bootstrap.
-    resolution
-        Hypercubes have sides ``1/2``, ``1/4``, …, ``1/(2 resolution)``.
-    points, refinements
-        The grid's points for each nonlinear parameter, and how often its step is then halved at the bounds. The
-        defaults are (21, 4), (9, 3) and (6, 2) for one, two and three parameters.
-    outside_points
-        How many outside shares stand for each interval. By default 5 to 25, by its width in log odds.
-
-    Examples
-    --------
-    >>> import flexdemand as fd
-    >>> options = fd.BoundsOptions(level=0.9, critical_value="hybrid")
-    """
-
-    level: float = 0.95
-    critical_value: str = "multiplier"
-    tolerance: float = 0.0
-    draws: int = 500
-    seed: int = 0
-    resolution: int = 1
-    points: int | None = None
-    refinements: int | None = None
-    outside_points: int | None = None
-
-    def __post_init__(self) -> None:
-        require_choice("The critical value", self.critical_value, CRITICAL_VALUES)
-        if not (isinstance(self.level, float) and 0.5 <= self.level < 1 - 2 * PRETEST_SIZE):
-            raise InputError(f"The level must be a number from 0.5 to 0.997, such as 0.95, not {self.level!r}.")
-        if not (isinstance(self.tolerance, int | float) and self.tolerance >= 0):
-            raise InputError(f"The tolerance must be a number that is not negative, not {self.tolerance!r}.")
-        least = {"draws": 20, "seed": 0, "resolution": 1, "points": 2, "refinements": 0, "outside_points": 2}
-        for name, count in least.items():
-            if getattr(self, name) is not None:
-                require_count(f"BoundsOptions: {name}", getattr(self, name), count)
-
-    def grid(self, dimensions: int) -> tuple[int, int]:
-        points, refinements = {1: (21, 4), 2: (9, 3)}.get(dimensions, (6, 2))
-        return self.points or points, refinements if self.refinements is None else self.refinements
-
-    def test(self, observations: int) -> InequalityTest:
-        rng = np.random.default_rng(self.seed)
-        test = InequalityTest.of(self.critical_value, self.level, observations, self.draws, rng)
-        return replace(test, tolerance=self.tolerance)
 
 
 @dataclass(frozen=True)
@@ -119,7 +62,7 @@ class BoundsProblem:
                 f"nothing bounds {listing(regression.names(regression.endogenous & regression.free))}, because there "
                 "are no excluded instruments. Add demand_instruments columns, or name some in `instruments`."
             )
-        clusters = _market_clusters(structure, regression)
+        clusters = market_clusters(data, structure.spec)
         observations = len(data.market_ids) if clusters is None else int(clusters.max()) + 1
         if observations < 10 and options.critical_value != "none":
             raise InputError(f"A confidence set needs many independent markets, but there are {observations}.")
@@ -173,16 +116,3 @@ def _linear_reach(regression: Regression) -> Floats:
     # An intercept must be able to offset every other term at its mean.
     offsets = np.where(values.std(axis=0) == 0, (np.abs(values.mean(axis=0)) / spreads).sum(), 1.0)
     return LINEAR_REACH * offsets / spreads
-
-
-def _market_clusters(structure: Structure, regression: Regression) -> Ints | None:
-    if regression.clusters is None:
-        return None
-    data = structure.data
-    clusters = regression.clusters[np.unique(data.layout.markets, return_index=True)[1]]
-    if (split := clusters[data.layout.markets] != regression.clusters).any():
-        raise data.table.error(
-            f"{structure.spec.clusters!r} splits {counted(len(np.unique(data.layout.markets[split])), 'market')}, but "
-            "fit_bounds treats a market as one observation. Cluster on groups of whole markets, or not at all."
-        )
-    return clusters

@@ -1,6 +1,5 @@
 """Bounds on shares, shocks, elasticities, markups and counterfactuals over an accepted set."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
@@ -14,12 +13,12 @@ from flexdemand.data.columns import Column
 from flexdemand.economics import demand as measures
 from flexdemand.economics import pricing
 from flexdemand.economics.demand import Response
-from flexdemand.errors import FlexdemandWarning, InputError, warn
+from flexdemand.errors import InputError, quietly, warn
 from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.estimators.bounds.search import Slice
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.fit import Counterfactual, pair_table
-from flexdemand.estimators.scenario import firms_of
+from flexdemand.estimators.scenario import Scenario, firms_of
 from flexdemand.progress import progress
 
 
@@ -29,9 +28,9 @@ class _Candidate(ChoiceFit):
     def _shares(self) -> Floats:
         return self._structure.model.shares(self._theta, self._delta)
 
-    def counterfactual(self, **changes: Any) -> Counterfactual:
+    def _counterfactual(self, scenario: Scenario) -> Counterfactual:
         """NaN where some demand does not fall: on the way there it is flat, and prices have no bound."""
-        found, flat = super().counterfactual(**changes), np.zeros(len(self.data))
+        found, flat = super()._counterfactual(scenario), np.zeros(len(self.data))
         for rows, response in self.responses():
             flat[rows] = ~(diagonal(response.slopes) < 0)
         markets = self.data.totals(flat) > 0
@@ -110,8 +109,7 @@ class Projections:
         A price is unbounded where some accepted model has no equilibrium, or a demand that does not fall.
         """
         models = (model for group in self._candidates() for model in group)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FlexdemandWarning)
+        with quietly():
             lower, upper = _envelope(model.counterfactual(**changes).products["prices"] for model in models)
         return self.data.ids().assign(prices_before=self.data.prices, lower=lower, upper=upper)
 
@@ -126,8 +124,7 @@ class Projections:
                 least, greatest = _extremes(statistic(model) for model in group)
                 yield from (least.mean(axis=0), greatest.mean(axis=0))
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FlexdemandWarning)
+        with quietly():
             return _envelope(means())
 
     def _curves(self) -> Iterator[tuple[Slice, Floats]]:
@@ -136,9 +133,7 @@ class Projections:
                 "The set is empty, so it bounds nothing. Widen outside_share or the box, or change the model."
             )
         for found in progress(self._accepted, "Projecting"):
-            deltas = self._problem.curve.invert(self._problem.theta(found.theta))
-            assert deltas is not None
-            yield found, deltas
+            yield found, self._problem.curve.inverse(self._problem.theta(found.theta))
 
     def _candidates(self) -> Iterator[list[_Candidate]]:
         """For each accepted slice and each corner of its price coefficients, the model at every outside share."""

@@ -13,11 +13,11 @@ from flexdemand.data.layout import Block
 from flexdemand.economics.demand import SurplusChange, elasticities
 from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.economics.price_paths import surplus_along_line
-from flexdemand.errors import InputError, listing, suggestion
+from flexdemand.errors import InputError, listing, require_level, suggestion
 from flexdemand.estimators.fit import Counterfactual, Fit
 from flexdemand.estimators.nonparametric.model import Model
-from flexdemand.estimators.nonparametric.support import Support
-from flexdemand.estimators.scenario import Scenario, chosen_rows
+from flexdemand.estimators.nonparametric.support import DataRegion
+from flexdemand.estimators.scenario import Scenario
 from flexdemand.models.inverse_demand import Points
 
 # A slope counts as breaking a restriction only beyond this share of the typical own slope: the solver's accuracy.
@@ -30,26 +30,6 @@ class NonparametricDemand(Fit):
     def __init__(self, model: Model, coefficients: Floats) -> None:
         self.data = model.sample.data
         self._model, self._coefficients = model, coefficients
-
-    def counterfactual(
-        self,
-        *,
-        firm_ids: Column | None = None,
-        tax: Column = 0.0,
-        cost_change: Column = 0.0,
-        remove: Column = (),
-        hold_prices: Column = (),
-        costs: Column | None = None,
-    ) -> Counterfactual:
-        """As for any fit, but no product can be removed."""
-        if chosen_rows(self.data, remove, "remove").any():
-            raise InputError(
-                "Nonparametric demand cannot remove a product: that needs demand at a share of zero, where there are "
-                "no data and no utility to extrapolate with. Raise its cost instead, or use fit_mixed_logit."
-            )
-        return super().counterfactual(
-            firm_ids=firm_ids, tax=tax, cost_change=cost_change, hold_prices=hold_prices, costs=costs
-        )
 
     def shares_at(self, prices: Column) -> pd.DataFrame:
         """Demand at other prices, with all else as observed: the ``shares`` that solve ``h(s, p) = δ``.
@@ -116,8 +96,7 @@ class NonparametricDemand(Fit):
         values = elasticities(moved, response)[:, good, price]
         curve = {"prices": grid, "shares": response.shares[:, good], "elasticity": values}
         if level is not None:
-            if not 0 < level < 1:
-                raise InputError(f"The level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
+            require_level(level)
             gradients = self._model.elasticity_gradient(demand, markets, good, price)
             curve |= self._bands(gradients, values, level, np.random.default_rng(seed))
         return pd.DataFrame(curve).assign(outside_support=self._outside(demand.points, moved))
@@ -163,6 +142,14 @@ class NonparametricDemand(Fit):
         rows = {name: (imposed, fails.mean()) for name, (imposed, fails) in failures.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["imposed", "share"])
 
+    def _counterfactual(self, scenario: Scenario) -> Counterfactual:
+        if not scenario.kept.all():
+            raise InputError(
+                "Nonparametric demand cannot remove a product: that needs demand at a share of zero, where there are "
+                "no data and no utility to extrapolate with. Raise its cost instead, or use fit_mixed_logit."
+            )
+        return super()._counterfactual(scenario)
+
     def _bands(self, gradients: Floats, values: Floats, level: float, rng: np.random.Generator) -> dict[str, Floats]:
         """Errors and bands around ``values``. Coefficients that were not estimated have none."""
         return {}
@@ -190,9 +177,9 @@ class NonparametricDemand(Fit):
         return self._support.excludes(self._with_prices(points, prices))
 
     @cached_property
-    def _support(self) -> Support:
+    def _support(self) -> DataRegion:
         sample = self._model.sample
-        return Support.of(self._with_prices(sample.points, self.data.prices[sample.rows]), sample.groups)
+        return DataRegion.of(self._with_prices(sample.points, self.data.prices[sample.rows]), sample.groups)
 
     def _with_prices(self, points: Points, prices: Floats) -> Points:
         """Prices in the index are no argument of ``h``, but unseen ones extrapolate the index's form."""

@@ -1,32 +1,30 @@
 """The estimator's entry point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, require_instance
 from flexdemand.estimators.nonparametric.cross_validation import cross_validate, default_degrees
 from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.nonparametric.instruments import Instruments
 from flexdemand.estimators.nonparametric.model import Model
-from flexdemand.estimators.nonparametric.options import Degree, Options, Restrictions, from_mapping
+from flexdemand.estimators.nonparametric.options import Degree, Options, Restrictions
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.sample import Sample
-
-GivenDegree = int | Degree | Mapping[str, int]
 
 
 def fit_nonparametric(
     data: Markets,
     spec: Specification,
     *,
-    degree: GivenDegree | Sequence[GivenDegree] | None = None,
-    restrictions: Restrictions | Mapping[str, Any] | None = None,
+    degree: int | Degree | Sequence[int | Degree] | None = None,
+    restrictions: Restrictions | None = None,
     shifters: Sequence[str] = (),
     complements: bool | None = None,
     logit_terms: bool = True,
@@ -79,7 +77,8 @@ def fit_nonparametric(
         degrees = [Degree.of(one) for one in (degree if isinstance(degree, Sequence) else [degree])]
         if not degrees:
             raise InputError("degree is an empty list. Give at least one, or none at all to have it chosen.")
-    imposed = from_mapping(Restrictions, {} if restrictions is None else restrictions)
+    imposed = Restrictions() if restrictions is None else restrictions
+    require_instance(imposed, Restrictions)
     options, rng = Options(imposed, names, bool(complements), logit_terms), np.random.default_rng(seed)
 
     found = _estimate(Sample.of(data, spec, options), degrees, rng)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
-from flexdemand.data.columns import Column
 from flexdemand.economics.demand import elasticities
 from flexdemand.economics.price_paths import path_dependence
 from flexdemand.errors import counted, require_count, warn
@@ -17,6 +16,7 @@ from flexdemand.estimators.nonparametric.answers import NonparametricDemand
 from flexdemand.estimators.nonparametric.model import Model
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.size import describe
+from flexdemand.estimators.scenario import Scenario
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import normal_interval
 from flexdemand.inference.score_bootstrap import uniform_critical_value
@@ -30,6 +30,12 @@ class NonparametricFit(NonparametricDemand):
 
     Standard errors are the sieve's, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
     the inequalities, and so overstate the error where those bind; ``bootstrap`` keeps them.
+
+    A ``counterfactual`` cannot remove a product. Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight
+    line to the new prices: the change in aggregate surplus if consumers maximise utility and feel no income effects
+    (Small and Rosen, 1981). Levels are NaN. Its ``markets`` has two more columns. ``path_dependence`` is the gap
+    between the integrals that move one price at a time, in opposite orders; the assumption makes it zero.
+    ``outside_support`` marks markets whose new shares and prices are unlike any in the data: an extrapolation.
 
     Attributes
     ----------
@@ -71,40 +77,10 @@ class NonparametricFit(NonparametricDemand):
         labels = [*model.sample.labels, *(f"own_elasticity[{product}]" for product in self.data.product_ids)]
         return pd.DataFrame({"estimate": values, "std_error": errors, "lower": lower, "upper": upper}, labels)
 
-    def counterfactual(
-        self,
-        *,
-        firm_ids: Column | None = None,
-        tax: Column = 0.0,
-        cost_change: Column = 0.0,
-        remove: Column = (),
-        hold_prices: Column = (),
-        costs: Column | None = None,
-    ) -> Counterfactual:
-        """The Bertrand equilibrium after a merger, a break-up, a tax or a cost change, with the arguments of any fit.
-
-        ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight line to the new prices. That is the change in
-        aggregate surplus if consumers maximise utility and feel no income effects (Small and Rosen, 1981). Levels are
-        NaN. ``markets`` has two more columns. ``path_dependence`` is the gap between the integrals that move one price
-        at a time, in opposite orders; the assumption makes it zero. ``outside_support`` marks markets whose new shares
-        and prices are unlike any in the data, so that the answer there is an extrapolation.
-        """
-        found = super().counterfactual(
-            firm_ids=firm_ids, tax=tax, cost_change=cost_change, remove=remove, hold_prices=hold_prices, costs=costs
-        )
-        prices, converged = found.products["prices"].to_numpy(), found.markets["converged"].to_numpy()
-        gaps, outside = np.full(len(converged), np.nan), np.zeros(len(converged), bool)
-        for block in self._blocks(converged[self.data.layout.markets]):
-            demand, after = self._demand(block), prices[block.rows]
-            gaps[block.markets] = path_dependence(demand, demand.prices, after)
-            outside[block.markets] = self._outside(demand.locate(after), after)
-        if outside.any():
-            warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")
-        return replace(found, markets=found.markets.assign(path_dependence=gaps, outside_support=outside))
-
     def bootstrap(
         self,
         statistic: Callable[[NonparametricDemand], Statistic],
+        *,
         draws: int = 200,
         seed: int | np.random.Generator = 0,
     ) -> Bootstrap:
@@ -171,6 +147,18 @@ class NonparametricFit(NonparametricDemand):
         if rising := self.violations["share"]["demand slopes down"]:
             notes.append(f"Some demand does not slope down in {rising:.2%} of markets; costs there mean nothing.")
         return notes
+
+    def _counterfactual(self, scenario: Scenario) -> Counterfactual:
+        found = super()._counterfactual(scenario)
+        prices, converged = found.products["prices"].to_numpy(), found.markets["converged"].to_numpy()
+        gaps, outside = np.full(len(converged), np.nan), np.zeros(len(converged), bool)
+        for block in self._blocks(converged[self.data.layout.markets]):
+            demand, after = self._demand(block), prices[block.rows]
+            gaps[block.markets] = path_dependence(demand, demand.prices, after)
+            outside[block.markets] = self._outside(demand.locate(after), after)
+        if outside.any():
+            warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")
+        return replace(found, markets=found.markets.assign(path_dependence=gaps, outside_support=outside))
 
     def _bands(self, gradients: Floats, values: Floats, level: float, rng: np.random.Generator) -> dict[str, Floats]:
         loadings = gradients @ self._root

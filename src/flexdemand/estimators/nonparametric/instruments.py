@@ -10,7 +10,7 @@ from flexdemand.data.regression import COLLINEAR, endogenous_columns, excluded_i
 from flexdemand.errors import counted
 from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.sample import Sample
-from flexdemand.models.inverse_demand import Points, Sieve
+from flexdemand.models.inverse_demand import InverseSieve, Points
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Instruments:
 
     def projection(self, sample: Sample, degree: Degree, good: int) -> Projection:
         shape = sample.instrument_shape(degree)
-        sieve, size = Sieve.around(shape, self.proxies), shape.basis(good).size
+        sieve, size = InverseSieve.around(shape, self.proxies), shape.basis(good).size
         linear = np.hstack([self.linear[:, part].sum(axis=1) for part in [[good], *shape.rivals(good)]])
         functions = np.empty((size + linear.shape[1], len(sample)))
         for chunk in sieve.chunks(len(sample)):

@@ -15,7 +15,7 @@ from flexdemand.estimators.nonparametric.program import Program
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.size import require_bearable
 from flexdemand.inference.covariance import covariance_of
-from flexdemand.models.inverse_demand import Points, Sieve
+from flexdemand.models.inverse_demand import InverseSieve, Points
 from flexdemand.models.shape_restrictions import inequalities, symmetry
 
 
@@ -26,13 +26,13 @@ class Model:
     sample: Sample
     instruments: Instruments
     degree: Degree
-    sieve: Sieve
+    sieve: InverseSieve
 
     @classmethod
     def of(cls, sample: Sample, instruments: Instruments, degree: Degree) -> "Model":
         require_bearable(sample, degree)
         whole_shares = sample.options.restrictions.domain == "unit"
-        return cls(sample, instruments, degree, Sieve.around(sample.shape(degree), sample.points, whole_shares))
+        return cls(sample, instruments, degree, InverseSieve.around(sample.shape(degree), sample.points, whole_shares))
 
     def take(self, markets: Ints) -> "Model":
         """The same sieve, on the same box, for some of the markets."""

@@ -1,8 +1,6 @@
 """The options of ``fit_nonparametric``. All are plain values, so that a fit can be rebuilt from them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 from flexdemand.errors import InputError, require_choice, require_count
 
@@ -41,15 +39,15 @@ class Degree:
             object.__setattr__(self, name, int(value))
 
     @classmethod
-    def of(cls, given: "int | Degree | Mapping[str, int]") -> "Degree":
+    def of(cls, given: "int | Degree") -> "Degree":
         """A number is the degree in every argument."""
-        if isinstance(given, Degree | Mapping):
-            return from_mapping(cls, given)
+        if isinstance(given, Degree):
+            return given
         require_count("degree", given)
         return cls(given, given, given)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Restrictions:
     """What economic theory says about inverse demand ``δ_j = h_j(s, p)``, imposed on its Bernstein coefficients.
 
@@ -108,20 +106,3 @@ class Options:
     shifters: tuple[str, ...] = ()
     complements: bool = False
     logit_terms: bool = True
-
-
-Option = TypeVar("Option", Degree, Restrictions)
-
-
-def from_mapping(kind: type[Option], given: Option | Mapping[str, Any]) -> Option:
-    """An options object from itself or from its fields, as a study file gives them."""
-    if isinstance(given, kind):
-        return given
-    if not isinstance(given, Mapping):
-        raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got {given!r}.")
-    for name in given:
-        require_choice(f"{kind.__name__}: the option", name, [field.name for field in fields(kind)])
-    try:
-        return kind(**given)
-    except TypeError as error:
-        raise InputError(f"{error}.") from error

@@ -57,13 +57,17 @@ class Program:
         regular = values > SINGULAR * values[0]
         return left[:, regular], free @ (right[regular].T / values[regular])
 
+    @cached_property
+    def _hessian(self) -> Floats:
+        matrix = self.matrix * self.units
+        return matrix.T @ matrix
+
     def _solve_constrained(self, target: Floats) -> tuple[Floats, str]:
         import cvxpy  # takes a second to import
 
         # As a sum of squares the program gets a variable and a dense equality for each moment, and is several times
         # slower. First-order solvers, such as cvxpy's default, stop far from the optimum of so flat a function.
-        matrix = self.matrix * self.units
-        hessian, pull = matrix.T @ matrix, matrix.T @ target
+        hessian, pull = self._hessian, (self.matrix * self.units).T @ target
         scale = np.trace(hessian) / len(hessian)
         unknown = cvxpy.Variable(len(hessian))
         constraints = [self.inequalities @ unknown >= 0]
@@ -71,8 +75,8 @@ class Program:
             constraints.append(self.equalities @ unknown == 0)
         found, status = np.full(len(hessian), np.nan), "solver_error"
         for ridge in RIDGES:
-            form = cvxpy.psd_wrap(sparse.csc_array(hessian / scale + ridge * np.eye(len(hessian))))
-            loss = cvxpy.quad_form(unknown, form) - 2 * pull / scale @ unknown
+            form = sparse.csc_array(hessian / scale + ridge * np.eye(len(hessian)))
+            loss = cvxpy.quad_form(unknown, form, assume_PSD=True) - 2 * pull / scale @ unknown
             problem = cvxpy.Problem(cvxpy.Minimize(loss), constraints)
             try:
                 with warnings.catch_warnings():

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.clusters import market_clusters
 from flexdemand.data.effects import Effects, within
 from flexdemand.data.formulas import Design
 from flexdemand.data.markets import Markets
-from flexdemand.data.regression import COLLINEAR, clusters_of, dependent_columns
+from flexdemand.data.regression import COLLINEAR, dependent_columns
+from flexdemand.data.shares import require_outside_share
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, counted, listing
-from flexdemand.estimators.mixed_logit import require_outside_share
+from flexdemand.errors import InputError, listing, require_instance
 from flexdemand.estimators.nonparametric.options import Degree, Options
 from flexdemand.models.inverse_demand import Points, Shape
 
@@ -38,9 +39,8 @@ class Sample:
 
     @classmethod
     def of(cls, data: Markets, spec: Specification, options: Options) -> "Sample":
-        for given, kind in ((data, Markets), (spec, Specification)):
-            if not isinstance(given, kind):
-                raise InputError(f"Expected flexdemand.{kind.__name__}(…), but got a {type(given).__name__}.")
+        require_instance(data, Markets)
+        require_instance(spec, Specification)
         rows = _balanced_rows(data)
         design = Design.of(spec.linear, data.table)
         shares, unit = _shares(data, rows, options.complements)
@@ -63,7 +63,7 @@ class Sample:
                 np.array([shifters[name][:, 0] for name in common]).reshape(len(common), len(rows)).T,
             ),
             levels=tuple(levels[rows] for levels in Effects.of(spec.absorb, data.table).levels),
-            clusters=_market_clusters(data, spec, rows),
+            clusters=market_clusters(data, spec),
         )
         sample._require_index()
         sample._require_arguments()
@@ -216,16 +216,3 @@ def _groups(data: Markets, rows: Ints, exchangeable: bool | str) -> tuple[int, .
             "one value there. Give each product one group in all markets."
         )
     return tuple(codes[0].tolist())
-
-
-def _market_clusters(data: Markets, spec: Specification, rows: Ints) -> Ints | None:
-    clusters = clusters_of(data.table, spec)
-    if clusters is None:
-        return None
-    if (split := (clusters[rows] != clusters[rows[:, :1]]).any(axis=1)).any():
-        raise data.table.error(
-            f"a cluster must hold whole markets, but {spec.clusters!r} has more than one value in "
-            f"{data.name_markets(split)}. Errors always allow for correlation among a market's "
-            f"{counted(rows.shape[1], 'good')}; cluster on a store, a city or a week."
-        )
-    return clusters[rows[:, 0]]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats
-from flexdemand.models.inverse_demand import Points, Shape, Sieve
+from flexdemand.models.inverse_demand import InverseSieve, Points, Shape
 
 ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
-class Support:
+class DataRegion:
     """The observed arguments' box, less its corners outside the ellipsoid that holds them all (Cook, 1979).
 
     The box alone would pass a high price with a high share when the data have each but never both.
@@ -24,8 +24,8 @@ class Support:
     radius: float
 
     @classmethod
-    def of(cls, points: Points, groups: tuple[int, ...]) -> "Support":
-        box, values = Sieve.around(Shape(groups, ()), points), _flat(points)
+    def of(cls, points: Points, groups: tuple[int, ...]) -> "DataRegion":
+        box, values = InverseSieve.around(Shape(groups, ()), points), _flat(points)
         lower, width, centre = _flat(box.lower)[0], _flat(box.width)[0], values.mean(axis=0)
         _, lengths, directions = np.linalg.svd((values - centre) / width, full_matrices=False)
         whitener = directions.T / np.maximum(lengths, ROUNDING * lengths[0]) / width[:, None]

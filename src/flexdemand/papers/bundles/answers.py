@@ -1,16 +1,16 @@
 """Cereal with milk: elasticities by group (Tables 4–7 and 11–14) and the merger (Table 8)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.errors import InputError, suggestion
-from flexdemand.estimators.bundle_fit import BundleModel
-from flexdemand.inference.bootstrap import run_bootstrap
+from flexdemand.estimators.bundles.answers import BundleModel
+from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.papers import Settings
 from flexdemand.papers.bundles.cereal_milk import structure_of
-from flexdemand.papers.bundles.estimation import Settings, fit_model
+from flexdemand.papers.bundles.estimation import fit_model
 
 GROUPINGS = ("content", "flavour", "fortification", "producer")
 PLACE = ["by", "group", "with_respect_to"]
@@ -25,21 +25,9 @@ def bootstrap_elasticities(
     settings: Settings,
     draws: int,
 ) -> pd.DataFrame:
-    """A model's group elasticities with their bootstrap errors. The fit starts at its own estimates, and stays.
-
-    Shares are flat in a sigma at zero, so a small sigma's standard error grows without limit, and normal draws of it
-    are absurd. Its square has no such fault: we draw that, by the delta method, and stop it at zero.
-    """
+    """A model's group elasticities with their bootstrap errors. The fit starts at its own estimates, and stays."""
     fit = fit_model(_with_groups(products), agents, model, settings, estimates)
-    centre = fit.estimates.dropna()["estimate"]
-    covariance, sigmas = fit.covariance.loc[centre.index, centre.index], centre.index.str.startswith("sigma")
-
-    def draw(rng: np.random.Generator) -> pd.Series:
-        drawn = rng.multivariate_normal(centre, covariance, method="eigh", check_valid="ignore")
-        deviations = np.sign(centre) * np.sqrt(np.maximum(centre * (2 * drawn - centre), 0))
-        return _elasticities(fit.at(dict(zip(centre.index, np.where(sigmas, deviations, drawn), strict=True))))
-
-    found = run_bootstrap(_elasticities(fit), draw, draws, rng)
+    found = fit.parametric_bootstrap(_elasticities, draws=draws, seed=rng)
     table = found.intervals().rename_axis(PLACE).reset_index()
     return table.assign(model=model, draws=draws, failures=len(found.failures), converged=fit.converged)
 
@@ -97,7 +85,7 @@ def _model_at(products: pd.DataFrame, agents: pd.DataFrame, model: str, draws: i
 def _with_groups(products: pd.DataFrame) -> pd.DataFrame:
     cereal, flavoured = products["category"] == "cereal", products["flavoured"] == 1
     milk = np.where(flavoured, "chocolate", "unflavoured")
-    groups: Mapping[str, Any] = {
+    groups: Settings = {
         "content": products["grain"] + products["fat"],
         "flavour": np.where(cereal, np.where(flavoured, "flavoured", "unflavoured"), milk),
         "fortification": np.where(cereal, np.where(products["fortified"] == 1, "fortified", "unfortified"), milk),
@@ -107,5 +95,6 @@ def _with_groups(products: pd.DataFrame) -> pd.DataFrame:
     return products.assign(**{name: prefix + labels for name, labels in groups.items()})
 
 
-def _elasticities(model: BundleModel) -> pd.Series:
+def _elasticities(model: ChoiceFit) -> pd.Series:
+    assert isinstance(model, BundleModel)
     return model.group_elasticities(*GROUPINGS).set_index(PLACE)["elasticity"]

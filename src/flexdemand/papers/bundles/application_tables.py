@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
+from flexdemand.replication.summaries import convergence_note
 
 MODELS = {"iv": "IV regression", "model_1": "Model I", "model_2": "Model II", "full": "Full model"}
 ROWS = {
@@ -59,7 +60,7 @@ def table_3(parameters: pd.DataFrame, truth: pd.DataFrame) -> Table:
         "approximate optimal ones from a pilot estimate.",
         "γ7 and γ8 are fixed at −∞, as in the paper. Any other estimate without an error is at a bound, or its "
         "interval would cross a synergy's bound of ±20.",
-        *(f"{MODELS[str(model)]} did NOT converge." for model in fits.index[~fits["converged"]]),
+        convergence_note(MODELS[str(model)] for model in fits.index[~fits["converged"]]),
     ]
     if known:
         notes.append("The stand-in's truth is the paper's full model, so the other three models are misspecified.")

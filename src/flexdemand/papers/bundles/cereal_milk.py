@@ -1,20 +1,19 @@
 """Cereal with milk (Section 6): from sales to shares, and the models' specifications."""
 
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
 from flexdemand.data.markets import Markets
-from flexdemand.data.reading import read_table
 from flexdemand.data.specification import Specification
 from flexdemand.errors import listing
-from flexdemand.estimators.bundle_structure import with_bundles
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
+from flexdemand.papers import Settings
+from flexdemand.papers.extracts import Extract, extract_table
 
 INCOMES = ("low", "medium", "high")
 GRAINS = ("uni-grain", "multi-grain", "granola")
@@ -55,18 +54,16 @@ def structure_of(products: pd.DataFrame, agents: pd.DataFrame, model: str, draws
     return with_bundles(single, "category", synergy, fixed=fixed)
 
 
-def read_extract(sales: Path, households: Path) -> dict[str, pd.DataFrame]:
+def read_extract(sales: Extract, households: Extract) -> dict[str, pd.DataFrame]:
     """A licence holder's files, in place of the stand-in. Their truth is unknown."""
     truth = pd.DataFrame({"label": pd.Series(dtype=str), "value": pd.Series(dtype=float)})
-    return {"sales": read_table(sales), "households": read_table(households), "truth": truth}
+    return {"sales": extract_table(sales), "households": extract_table(households), "truth": truth}
 
 
-def from_sales(
-    sales: pd.DataFrame, households: pd.DataFrame, consumption: Mapping[str, Any]
-) -> dict[str, pd.DataFrame]:
+def from_sales(sales: pd.DataFrame, households: pd.DataFrame, consumption: Settings) -> dict[str, pd.DataFrame]:
     """Products, agents and a summary by product. A share is pounds over population × consumption (Appendix H)."""
     agents, population = people_of(households)
-    table = Table.of(sales, "sales")
+    table = DataTable.of(sales, "sales")
     products = describe_products(table)
     people = table.series("market_ids").map(population).to_numpy(float)
     if np.isnan(people).any():
@@ -85,7 +82,7 @@ def from_sales(
 
 def people_of(households: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """The income groups, weighted by their persons and not their households, and each market's population."""
-    table = Table.of(households, "households")
+    table = DataTable.of(households, "households")
     persons = pd.Series(table.numbers("households") * table.numbers("size"), table.frame.index)
     persons = persons.groupby([table.series("market_ids"), _among(table, "income", INCOMES)]).sum()
     population = persons.groupby(level="market_ids").sum()
@@ -93,13 +90,13 @@ def people_of(households: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     return agents.assign(**{income: 1.0 * (agents["income"] == income) for income in INCOMES[1:]}), population
 
 
-def describe_products(table: Table) -> pd.DataFrame:
+def describe_products(table: DataTable) -> pd.DataFrame:
     """The ids and characteristics, with the indicators that the formulas use. A brand is a firm."""
     products = pd.DataFrame({name: table.series(name) for name in ("market_ids", "product_ids", "store", "week")})
     category = _among(table, "category", ("cereal", "milk"))
     cereal = (category == "cereal").to_numpy()
-    grain = _among(Table(table.frame[cereal], table.source), "grain", GRAINS).reindex(products.index, fill_value="")
-    fat = _among(Table(table.frame[~cereal], table.source), "fat", FATS).reindex(products.index, fill_value="")
+    grain = _among(DataTable(table.frame[cereal], table.source), "grain", GRAINS).reindex(products.index, fill_value="")
+    fat = _among(DataTable(table.frame[~cereal], table.source), "fat", FATS).reindex(products.index, fill_value="")
     flavoured, fortified = (_among(table, name, (0, 1)) == 1 for name in ("flavoured", "fortified"))
     flags: dict[str, Any] = {
         **{"cereal": cereal, "milk": ~cereal, "flavoured": flavoured, "unflavoured": ~flavoured},
@@ -112,7 +109,7 @@ def describe_products(table: Table) -> pd.DataFrame:
     return products.assign(**{name: 1.0 * flag for name, flag in flags.items()})
 
 
-def _among(table: Table, column: str, allowed: tuple[object, ...]) -> pd.Series:
+def _among(table: DataTable, column: str, allowed: tuple[object, ...]) -> pd.Series:
     values = table.series(column)
     if (other := ~values.isin(allowed).to_numpy()).any():
         raise table.error(

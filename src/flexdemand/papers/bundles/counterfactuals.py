@@ -1,6 +1,5 @@
 """Tables 1 and 2: counterfactuals under the true model, and under an estimated one that ignores synergies."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,12 @@ import pandas as pd
 
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.economics.pricing import ownership, solve_prices
-from flexdemand.estimators.bundle_fit import BundleModel, BundlePricing
-from flexdemand.estimators.bundle_structure import with_bundles
-from flexdemand.estimators.bundles import fit_bundles
+from flexdemand.estimators.bundles.answers import BundleModel, BundlePricing
+from flexdemand.estimators.bundles.estimate import fit_bundles
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.structure import Structure
-
-Settings = Mapping[str, Any]
+from flexdemand.papers import Settings
 
 PRODUCTS = pd.DataFrame({"product_ids": [1, 2, 3, 4], "category": [1, 1, 2, 2], "store": [1, 2, 1, 2]})
 SPEC = Specification(linear="1 + prices + x", instruments=["z"])
@@ -55,22 +52,18 @@ def equilibrium(
 ) -> BundleModel:
     """The true model, with the data of its Bertrand equilibrium."""
 
-    def structure_of(table: pd.DataFrame) -> Structure:
-        return with_bundles(Structure.mixed_logit(Markets(table), SPEC), "category", formula)
-
     beta, theta = np.array([intercept, design["price_coefficient"], 1.0]), np.array([float(synergy)])
-    costs, firms = products["costs"].to_numpy(), products["firm_ids"].to_numpy()
-    quality = intercept + (products["x"] + products["xi"]).to_numpy()
-    at_cost = structure_of(products.assign(prices=costs, shares=1e-3))
-    prices = np.empty(len(products))
-    for block in at_cost.model.blocks:
-        demand, rows = at_cost.demand(beta, theta, quality + beta[1] * costs, block), block.rows
-        prices[rows] = solve_prices(demand, costs[rows], ownership(firms[rows]), costs[rows]).prices
-    if np.isnan(prices).any():
+
+    def model_at(table: pd.DataFrame) -> BundleModel:
+        structure = with_bundles(Structure.mixed_logit(Markets(table), SPEC), "category", formula)
+        delta = intercept + table["x"] + table["xi"] + beta[1] * table["prices"]
+        return BundleModel(structure, beta, theta, delta.to_numpy())
+
+    # Given the costs and the mean utilities, the shares that stand in here play no part.
+    found = model_at(products.assign(prices=products["costs"], shares=1e-3)).counterfactual(costs="costs")
+    if not found.converged:
         raise ArithmeticError("The observed prices did not converge.")
-    delta = quality + beta[1] * prices
-    observed = structure_of(products.assign(prices=prices, shares=at_cost.model.shares(theta, delta)))
-    return BundleModel(observed, beta, theta, delta)
+    return model_at(products.assign(prices=found.products["prices"], shares=found.products["shares"]))
 
 
 def _counterfactual(model: BundleModel, scenario: str, tax: float) -> Counterfactual:

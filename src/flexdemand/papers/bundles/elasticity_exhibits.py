@@ -9,6 +9,7 @@ from matplotlib.colors import SymLogNorm
 
 from flexdemand.display.figures import Chart, new_figure, plain
 from flexdemand.display.tables import Cell, Table, number
+from flexdemand.replication.summaries import convergence_note
 
 MODELS = {"full": "full model", "model_2": "Model II"}
 GROUPINGS = {
@@ -53,7 +54,7 @@ def _table(label: int, model: str, by: str, elasticities: pd.DataFrame, true_ela
         "the markets that have both." + (" A dot means that none has." if any(cell.text for cell in cells) else ""),
         f"Errors are from a parametric bootstrap with {run['draws']} draws; {run['failures']} failed. Each σ is "
         "drawn through its square. Parameters without a standard error in Table 3 are held at their estimates.",
-        *([] if run["converged"] else ["The model's estimation did NOT converge."]),
+        convergence_note([] if run["converged"] else [MODELS[model]]),
     ]
     title = f"Table {label}: Average own- and cross-price elasticities ({MODELS[model]}), {GROUPINGS[by]}"
     return Table(title, cells, notes, stand_in=not true_elasticities.empty)

@@ -8,14 +8,13 @@ import pandas as pd
 
 from flexdemand.data.effects import levels_of, within
 from flexdemand.data.markets import Markets
-from flexdemand.errors import InputError
-from flexdemand.estimators.bundle_fit import BundleFit
-from flexdemand.estimators.bundles import fit_bundles
-from flexdemand.estimators.gmm import Search
+from flexdemand.estimators.bundles.estimate import fit_bundles
+from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.gmm.options import Search
 from flexdemand.models.integration import Integration
+from flexdemand.papers import Settings
 from flexdemand.papers.bundles.cereal_milk import MODELS, specification, structure_of
 
-Settings = Mapping[str, Any]
 LARGEST_GUESS = 8.0
 
 
@@ -103,12 +102,8 @@ def _expected_slopes(
     theta = np.where(np.isfinite(theta), np.clip(theta, -LARGEST_GUESS, LARGEST_GUESS), theta)
     sigmas = np.array([parameter.label.startswith("sigma") for parameter in parameters])
     theta = np.where(sigmas, np.maximum(theta, [0.2 * parameter.scale for parameter in parameters]), theta)
-    found = observed.model.invert(theta, observed.data.shares)
-    if not found.converged.all():
-        raise InputError(f"The shares cannot be inverted in {observed.data.name_markets(~found.converged)}.")
-
     levels = levels_of("product_ids", observed.data.table)
-    outcomes = np.column_stack([observed.data.prices, found.delta])
+    outcomes = np.column_stack([observed.data.prices, observed.mean_utilities(theta)])
     shifters = products[["demand_instruments0", "demand_instruments1"]].to_numpy()
     shifters = within(np.hstack([shifters * products[[name]].to_numpy() for name in ("cereal", "milk")]), levels)
     varying = within(outcomes, levels)

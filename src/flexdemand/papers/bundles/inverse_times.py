@@ -1,7 +1,7 @@
 """Table 15: how long the inverse of product-level shares takes, by solver and starting value."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,14 +11,14 @@ import pandas as pd
 from scipy import optimize
 
 from flexdemand.arrays import Floats
-from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
+from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.economics.pricing import ownership, solve_prices
 from flexdemand.models.inversion import invert
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.pairs import PairBundles
 from flexdemand.models.population import Choices, Population
+from flexdemand.papers import Settings
 
-Settings = Mapping[str, Any]
 # A solver has converged, whatever it reports, when every log share is this close.
 SOLVED = 1e-8
 
@@ -30,15 +30,13 @@ def simulate_market(rng: np.random.Generator, products: int, design: Settings) -
     pairs = PairBundles(
         np.where(np.eye(products), -np.inf, design["synergy"])[None], kinds=np.zeros((1, products), np.intp)
     )
-    tastes = design["sigma"] * rng.normal(size=(1, 1, draws))
-    population = Population(x[..., None], tastes, np.full((1, draws), 1 / draws), pairs)
+    rule = design["sigma"] * rng.normal(size=draws), np.full(draws, 1 / draws)
     delta = design["intercept"] - np.log(products / 10) + x + xi + slope * costs
-    utility = LinearUtility(costs, np.stack([x, delta], axis=2), np.broadcast_to([0.0, slope], (1, products, 2)))
-    demand = ChoiceDemand(population, utility)
+    demand = ChoiceDemand.with_one_taste(costs, x, delta, (0.0, slope), rule, pairs)
     shares = demand.respond(solve_prices(demand, costs, ownership(np.arange(products)[None]), costs).prices).shares
     if not shares.sum() < 1:
         raise ArithmeticError("The shares do not sum to less than one, so single products cannot produce them.")
-    return population, shares
+    return demand.population, shares
 
 
 def replication(

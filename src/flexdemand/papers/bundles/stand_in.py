@@ -1,16 +1,15 @@
 """Simulated sales of cereal and milk, with the size and the schema of the paper's IRI extract."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
-from flexdemand.data.columns import Table
+from flexdemand.data.columns import DataTable
+from flexdemand.papers import Settings
 from flexdemand.papers.bundles.cereal_milk import INCOMES, RULED_OUT, describe_products, people_of, structure_of
 
-Settings = Mapping[str, Any]
 HOUSEHOLD_SIZES = {1: 0.28, 2: 0.36, 3: 0.15, 4: 0.14, 5: 0.07}
 
 
@@ -38,7 +37,7 @@ def simulate(rng: np.random.Generator, design: Settings, consumption: Settings, 
     elsewhere = sales["prices"].to_numpy() * np.exp(scale * (costs + spread["local"] * there))
 
     agents, population = people_of(households)
-    products = describe_products(Table.of(sales, "sales")).assign(prices=prices, shares=1e-3)
+    products = describe_products(DataTable.of(sales, "sales")).assign(prices=prices, shares=1e-3)
     structure = structure_of(products, agents, "full", draws)
     delta = sales["effect"].to_numpy() + truth["prices"] * prices + design["demand_shock"] * xi
     shares = structure.model.shares(structure.arrange(truth, "truth")[1], delta)
@@ -69,14 +68,10 @@ def _catalogue(design: Settings) -> pd.DataFrame:
 
 def _product_effects(catalogue: pd.DataFrame, truth: Mapping[str, float], draws: int) -> Floats:
     """The intercepts at which that market, with equal income groups, has those shares."""
-    products = describe_products(Table.of(catalogue.assign(market_ids=0, store=0, week=0), "catalogue"))
+    products = describe_products(DataTable.of(catalogue.assign(market_ids=0, store=0, week=0), "catalogue"))
     agents = people_of(pd.DataFrame({"market_ids": 0, "income": INCOMES, "size": 1, "households": 1}))[0]
     structure = structure_of(products.join(catalogue[["prices", "shares"]]), agents, "full", draws)
-    data = structure.data
-    found = structure.model.invert(structure.arrange(truth, "truth")[1], data.shares)
-    if not found.converged.all():
-        raise ArithmeticError("The stand-in's shares cannot be inverted at its true parameters.")
-    return found.delta - truth["prices"] * data.prices
+    return structure.mean_utilities(structure.arrange(truth, "truth")[1]) - truth["prices"] * structure.data.prices
 
 
 def _assortments(rng: np.random.Generator, catalogue: pd.DataFrame, design: Settings) -> pd.DataFrame:

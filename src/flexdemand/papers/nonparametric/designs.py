@@ -1,8 +1,6 @@
 """The Monte Carlo designs of Section 4. Arrays are (markets, goods)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +8,9 @@ from scipy import special
 
 from flexdemand.arrays import Floats, matvec
 from flexdemand.economics.demand import Response, elasticities
-from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
+from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.models.integration import gauss_hermite
-from flexdemand.models.logit import SingleProducts
-from flexdemand.models.population import Population
-
-Design = Mapping[str, Any]
+from flexdemand.papers import Settings
 
 
 @dataclass(frozen=True)
@@ -26,14 +21,14 @@ class Draw:
     z: Floats
 
     @classmethod
-    def of(cls, design: Design, markets: int, goods: int, rng: np.random.Generator) -> "Draw":
+    def of(cls, design: Settings, markets: int, goods: int, rng: np.random.Generator) -> "Draw":
         """``x ~ U(0, 2)``, ``z ~ U(0, 1)``, ``ξ ~ N(mean, 0.15²)`` and ``p = 2 (z + η) + ξ`` with ``η ~ U(0, 0.1)``."""
         size = (markets, goods)
         x, z, xi = rng.uniform(0, 2, size), rng.uniform(0, 1, size), rng.normal(design["xi_mean"], 0.15, size)
         return cls(x, xi, 2 * (z + rng.uniform(0, 0.1, size)) + xi, z)
 
     @classmethod
-    def at_medians(cls, design: Design, first_prices: Floats) -> "Draw":
+    def at_medians(cls, design: Settings, first_prices: Floats) -> "Draw":
         """Two goods with all but the first one's price at the population's medians."""
         ones = np.ones((len(first_prices), 2))
         prices = (1.1 + design["xi_mean"]) * ones
@@ -51,7 +46,7 @@ class Draw:
         return pd.DataFrame(ids | {name: values.ravel() for name, values in columns.items()})
 
 
-def true_demand(design: Design, draw: Draw) -> Response:
+def true_demand(design: Settings, draw: Draw) -> Response:
     """Shares and their slopes in prices. For complements the shares are the artificial ``q_j / (1 + q_1 + q_2)``."""
     if design["demand"] == "complements":
         return _complements(design, draw)
@@ -72,7 +67,7 @@ def true_demand(design: Design, draw: Draw) -> Response:
     return Response(shares + attention * (attentive.shares - shares), slopes)
 
 
-def true_elasticities(design: Design, draw: Draw) -> Floats:
+def true_elasticities(design: Settings, draw: Draw) -> Floats:
     return elasticities(draw.prices, true_demand(design, draw))
 
 
@@ -83,14 +78,10 @@ def normal_logit(utilities: Floats, prices: Floats, mean: float, deviation: floa
 
 
 def _mixed_logit(utilities: Floats, priced: Floats, prices: Floats, alphas: Floats, weights: Floats) -> Response:
-    values = np.stack([priced, utilities], axis=2)
-    tastes = np.broadcast_to(alphas, (len(prices), 1, len(alphas)))
-    population = Population(values[..., :1], tastes, np.broadcast_to(weights, tastes[:, 0].shape), SingleProducts())
-    utility = LinearUtility(prices, values, np.broadcast_to([1.0, 0.0], values.shape))
-    return ChoiceDemand(population, utility).respond(prices)
+    return ChoiceDemand.with_one_taste(prices, priced, utilities, (1.0, 0.0), (alphas, weights)).respond(prices)
 
 
-def _complements(design: Design, draw: Draw) -> Response:
+def _complements(design: Settings, draw: Draw) -> Response:
     """``q_j = c δ_j / (p_j^a p_k)``."""
     own, prices = design["own_exponent"], draw.prices
     quantities = design["scale"] * (draw.x + draw.xi) / (prices**own * prices[:, ::-1])

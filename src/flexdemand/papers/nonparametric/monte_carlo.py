@@ -1,6 +1,6 @@
 """One replication of each Monte Carlo experiment. All elasticities are those of the first good."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from flexdemand.arrays import Floats
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.economics.demand import elasticities
-from flexdemand.errors import InputError
-from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.errors import FAILURES
+from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.answers import NonparametricDemand
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
@@ -19,16 +19,16 @@ from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.inference.covariance import normal_interval
 from flexdemand.models.integration import Integration
-from flexdemand.papers.nonparametric.designs import Design, Draw, normal_logit, true_demand, true_elasticities
+from flexdemand.papers import Settings
+from flexdemand.papers.nonparametric.designs import Draw, normal_logit, true_demand, true_elasticities
 
-Settings = Mapping[str, Any]
 MEASURES = ("own", "cross")
 # Where fit_nonparametric's defaults depart from the paper.
 DEFAULTS = {"domain": "data", "logit_terms": True}
 
 
 def curves(
-    rng: np.random.Generator, design: Design, figure: Settings, estimator: Settings, markets: int
+    rng: np.random.Generator, design: Settings, figure: Settings, estimator: Settings, markets: int
 ) -> pd.DataFrame:
     """Figures 1 to 3: both estimators' own and cross elasticities as the first good's price moves."""
     data = _simulate(design, markets, 2, rng)[0]
@@ -56,7 +56,7 @@ def curves(
 
 
 def degrees(
-    rng: np.random.Generator, design: Design, tried: Sequence[Sequence[int]], estimator: Settings, markets: int
+    rng: np.random.Generator, design: Settings, tried: Sequence[Sequence[int]], estimator: Settings, markets: int
 ) -> pd.DataFrame:
     """Table 2: the medians over markets of the elasticities, at each degree."""
     data, rows = _simulate(design, markets, 2, rng)
@@ -68,7 +68,7 @@ def degrees(
 
 
 def many_goods(
-    rng: np.random.Generator, design: Design, goods: int, degree: int, estimator: Settings, markets: int
+    rng: np.random.Generator, design: Settings, goods: int, degree: int, estimator: Settings, markets: int
 ) -> pd.DataFrame:
     """Table 3. The paper names no inequalities for it, so its NPD has none; two fits with them are kept beside it."""
     data, rows = _simulate(design, markets, goods, rng)
@@ -86,7 +86,7 @@ def many_goods(
 
 
 def coverage(
-    rng: np.random.Generator, design: Design, settings: Settings, estimator: Settings, markets: int
+    rng: np.random.Generator, design: Settings, settings: Settings, estimator: Settings, markets: int
 ) -> pd.DataFrame:
     """The own elasticity at some prices, with its sieve error and band or, at our defaults, its bootstrap error."""
     data = _simulate(design, markets, 2, rng)[0]
@@ -107,7 +107,7 @@ def coverage(
         def statistic(draw: NonparametricDemand) -> Floats:
             return draw.elasticity_curve(1, prices=grid, level=None)["elasticity"].to_numpy()
 
-        found = fit.bootstrap(statistic, settings["bootstrap_draws"], rng).intervals()
+        found = fit.bootstrap(statistic, draws=settings["bootstrap_draws"], seed=rng).intervals()
         lower, upper = normal_interval(found["estimate"].to_numpy(), found["std_error"].to_numpy())
         return found.assign(lower=lower, upper=upper)
 
@@ -116,7 +116,7 @@ def coverage(
     return pd.concat([*frames, _attempt(rows, bootstrapped, **labels)])
 
 
-def _simulate(design: Design, markets: int, goods: int, rng: np.random.Generator) -> tuple[Markets, pd.DataFrame]:
+def _simulate(design: Settings, markets: int, goods: int, rng: np.random.Generator) -> tuple[Markets, pd.DataFrame]:
     """A sample, and the medians of its true elasticities."""
     draw = Draw.of(design, markets, goods, rng)
     response = true_demand(design, draw)
@@ -132,7 +132,9 @@ def _nonparametric(
     exchangeable: bool = True,
     constrained: bool = True,
 ) -> NonparametricFit:
-    restrictions = Restrictions(constrained, constrained, exchangeable, domain=settings["domain"])
+    restrictions = Restrictions(
+        monotone=constrained, dominance=constrained, exchangeable=exchangeable, domain=settings["domain"]
+    )
     spec = Specification(linear=index, instruments=["z"])
     fit = fit_nonparametric(
         data,
@@ -164,7 +166,7 @@ def _attempt(rows: pd.DataFrame, estimate: Callable[[], Floats | pd.DataFrame], 
     """The rows with one estimator's results, or with the reason for its failure, which spares the other estimators."""
     try:
         found = estimate()
-    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+    except FAILURES as error:
         return rows.assign(**labels, estimate=np.nan, failure=str(error))
     results = rows.assign(**labels).join(
         found if isinstance(found, pd.DataFrame) else pd.DataFrame({"estimate": found})

@@ -1,35 +1,37 @@
 """The application of Section 5. Each job returns rows of ``model``, ``quantity``, ``item`` and ``estimate``."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats, Ints
-from flexdemand.data.layout import Block
+from flexdemand.arrays import Ints
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.economics.demand import Demand, elasticities
-from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
-from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
-from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.fit import Fit
-from flexdemand.estimators.gmm import Search
-from flexdemand.estimators.gmm_fit import GmmFit
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.cross_validation import halves
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.inference.bootstrap import Bootstrap
 from flexdemand.inference.score_bootstrap import uniform_critical_value
-from flexdemand.papers.nonparametric.strawberry_data import GOODS, INSTRUMENTS, TrueDemand, by_good
-
-Settings = Mapping[str, Any]
-CURVE_POINTS = 15
-INDEX_QUANTILES = (0.5, 0.75)
+from flexdemand.papers import Settings
+from flexdemand.papers.nonparametric.stand_in import TrueDemand
+from flexdemand.papers.nonparametric.strawberry_answers import (
+    INDEX_QUANTILES,
+    at_quantiles,
+    curve_prices,
+    demand_of,
+    drawn_medians,
+    medians,
+    organic_curve,
+    sampled_markets,
+    typical_demand,
+)
+from flexdemand.papers.nonparametric.strawberry_data import GOODS, INSTRUMENTS, by_good
 
 # The organic index is the paper's δ_org plus a multiple of δ_str. With δ_org alone even a logit breaks Lemma 1.
 INDEX = Specification(
@@ -47,17 +49,18 @@ MIXED_LOGIT_INSTRUMENTS = (
 def truth(products: pd.DataFrame, centre: Settings, tax_rate: float, priced_markets: int) -> pd.DataFrame:
     """The stand-in's own answers. A real extract has none."""
     size = _rows(
-        "Data", {("markets", ""): len(products) / 2, ("markets", "priced"): len(_sampled(products, priced_markets))}
+        "Data",
+        {("markets", ""): len(products) / 2, ("markets", "priced"): len(sampled_markets(products, priced_markets))},
     )
     if "true_delta" not in products:
         return size
     demand, prices = TrueDemand.of(products, centre), by_good(products, "prices")
     typical = TrueDemand(
         centre,
-        _at_quantiles(demand.delta),
+        at_quantiles(demand.delta),
         *(np.median(v, keepdims=True) for v in (demand.outside_price, demand.income)),
     )
-    found = _answers(demand, products, tax_rate, priced_markets)[0] | _curve(typical, prices)
+    found = medians(demand, products, tax_rate, priced_markets)[0] | organic_curve(typical, prices)
     return pd.concat([size, _rows("Truth", found)])
 
 
@@ -86,16 +89,16 @@ def nonparametric(rng: np.random.Generator, products: pd.DataFrame, settings: Se
     facts["converged", ""] = fit.converged and tried["converged"].all()
     facts |= {("violations", str(name)): share for name, share in fit.violations["share"].items()}
 
-    found, equilibria = _answers(_demand(fit), products, settings["tax_rate"], settings["priced_markets"])
+    found, equilibria = medians(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"])
     for name, after in equilibria.items():
         solved = np.isfinite(after[:, 0])
-        markets, moved = _sampled(products, settings["priced_markets"])[solved], prices.copy()
+        markets, moved = sampled_markets(products, settings["priced_markets"])[solved], prices.copy()
         moved[markets] = after[solved]
         facts["outside support", name] = by_good(fit.shares_at(moved.ravel()), "outside_support")[markets].mean()
-    drawn = fit.bootstrap(_statistic(products, settings), settings["bootstrap_draws"], rng)
+    drawn = fit.bootstrap(drawn_medians(products, settings), draws=settings["bootstrap_draws"], seed=rng)
 
     quantiles = dict(zip(GOODS, INDEX_QUANTILES, strict=True))
-    curve = fit.elasticity_curve("organic", prices=_grid(prices), index_quantiles=quantiles, seed=rng)
+    curve = fit.elasticity_curve("organic", prices=curve_prices(prices), index_quantiles=quantiles, seed=rng)
     band = _rows("NPD", {("curve", str(point)): value for point, value in enumerate(curve["elasticity"])}).assign(
         std_error=curve["std_error"], lower=curve["band_lower"], upper=curve["band_upper"], price=curve["prices"]
     )
@@ -122,89 +125,22 @@ def mixed_logit(rng: np.random.Generator, products: pd.DataFrame, model: str, se
         facts[("mse", "")], converged = _held_out_error(products, spec, folds)
         facts[("converged", "")] = fit.converged and converged
 
-    found = _answers(_demand(fit), products, settings["tax_rate"], settings["priced_markets"])[0] | _curve(
-        _typical(fit, prices), prices
+    found = medians(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"])[0] | organic_curve(
+        typical_demand(fit, prices), prices
     )
-    answers = _statistic(products, settings)
+    answers = drawn_medians(products, settings)
     drawn = fit.parametric_bootstrap(
-        lambda draw: answers(draw) | _curve(_typical(draw, prices), prices), settings["bootstrap_draws"], rng
+        lambda draw: answers(draw) | organic_curve(typical_demand(draw, prices), prices),
+        draws=settings["bootstrap_draws"],
+        seed=rng,
     )
     rows = _with_errors(_rows(f"Mixed logit ({model})", found | facts), drawn)
     on_curve, curves = rows["quantity"] == "curve", drawn.draws["curve"].to_numpy()
     reach = uniform_critical_value((curves - curves.mean(axis=0)).T, 0.95, 5000, rng) * rows["std_error"].where(
         on_curve
     )
-    rows.loc[on_curve, "price"] = _grid(prices)
+    rows.loc[on_curve, "price"] = curve_prices(prices)
     return rows.assign(lower=rows["estimate"] - reach, upper=rows["estimate"] + reach)
-
-
-def _answers(
-    demand: Demand, products: pd.DataFrame, tax_rate: float, count: int
-) -> tuple[dict[Any, float], dict[str, Floats]]:
-    """Table 4's medians over all markets, and those of Tables 6 and 7 over a sample's markets whose prices converge.
-
-    Also each counterfactual's prices in that sample.
-    """
-    prices, markets = by_good(products, "prices"), _sampled(products, count)
-    response = demand.respond(prices)
-    monopoly, duopoly = (ownership(np.broadcast_to(firms, prices.shape)) for firms in ([0, 0], [0, 1]))
-    markups, slopes = implied_markups(response, monopoly), elasticities(prices, response)
-    sampled, before, costs = demand.take(markets), prices[markets], (prices - markups)[markets]
-    equilibria = {"duopoly": solve_prices(sampled, costs, duopoly[markets], before).prices}
-    found: dict[Any, float] = {}
-    for j, good in enumerate(GOODS):
-        tax = tax_rate * before * np.eye(2)[j]
-        equilibria[good] = solve_prices(sampled, costs + tax, monopoly[markets], before).prices
-        by_market = {
-            "own elasticity": slopes[:, j, j],
-            "cross elasticity": slopes[:, j, 1 - j],
-            "pass-through": (equilibria[good] - before)[:, j] / tax[:, j],
-            "portfolio effect": ((before - equilibria["duopoly"]) / (before - costs))[:, j],
-        }
-        found |= {(name, good): pd.Series(values).median() for name, values in by_market.items()}
-        found["negative costs", good] = float(np.mean(markups[:, j] > prices[:, j]))
-    return found | {("unsolved", name): np.isnan(after[:, 0]).mean() for name, after in equilibria.items()}, equilibria
-
-
-def _statistic(products: pd.DataFrame, settings: Settings) -> Callable[[Fit], dict[Any, float]]:
-    """The answers in the same few markets for every draw, whose medians vary somewhat more than those of all would."""
-    count = settings["bootstrap_markets"]
-    markets, few = _sampled(products, count), products[products["draw_order"] < count]
-    return lambda fit: _answers(_demand(fit, markets), few, settings["tax_rate"], count)[0]
-
-
-def _sampled(products: pd.DataFrame, count: int) -> Ints:
-    return np.flatnonzero(by_good(products, "draw_order")[:, 0] < count)
-
-
-def _demand(fit: Fit, markets: Ints | None = None) -> Demand:
-    chosen = np.arange(len(fit.data.market_ids)) if markets is None else markets
-    return fit._demand(Block(chosen, 2 * chosen[:, None] + np.arange(2)))
-
-
-def _grid(prices: Floats) -> Floats:
-    low, high = np.quantile(prices[:, 1], [0.25, 0.75])
-    return np.linspace(low, high, CURVE_POINTS)
-
-
-def _at_quantiles(indices: Floats) -> Floats:
-    return np.quantile(indices, INDEX_QUANTILES, axis=0).diagonal()[None]
-
-
-def _typical(fit: ChoiceFit, prices: Floats) -> Demand:
-    """The mixed logit in one market of medians, but for the organic mean utility, which is at its upper quartile."""
-    demand, medians = _demand(fit), np.median(prices, axis=0)[None]
-    assert isinstance(demand, ChoiceDemand)
-    values, slopes = demand.utility.at(np.broadcast_to(medians, prices.shape))
-    typical = np.stack([medians, _at_quantiles(values[..., -1])], axis=2)
-    utility = LinearUtility(medians, typical, np.median(slopes, axis=0)[None])
-    return replace(demand.take(np.zeros(1, np.intp)), utility=utility)
-
-
-def _curve(typical: Demand, prices: Floats) -> dict[Any, float]:
-    moved = np.column_stack([np.full(CURVE_POINTS, np.median(prices[:, 0])), _grid(prices)])
-    values = elasticities(moved, typical.take(np.zeros(CURVE_POINTS, np.intp)).respond(moved))[:, 1, 1]
-    return {("curve", str(point)): value for point, value in enumerate(values)}
 
 
 def _held_out_error(products: pd.DataFrame, spec: Specification, folds: tuple[Ints, Ints]) -> tuple[float, bool]:

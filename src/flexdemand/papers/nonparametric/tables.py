@@ -7,15 +7,8 @@ import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
 from flexdemand.models.inverse_demand import Shape
-from flexdemand.papers.nonparametric.summaries import (
-    GOOD_NAMES,
-    MEASURES,
-    MIXED_LOGIT,
-    Application,
-    accuracy,
-    covered,
-)
-from flexdemand.replication.summaries import failure_note, percentage, succeeded, with_error
+from flexdemand.papers.nonparametric.summaries import GOOD_NAMES, MEASURES, MIXED_LOGIT, Application, accuracy, covered
+from flexdemand.replication.summaries import convergence_note, failure_note, percentage, succeeded, with_error
 
 TRUTH_NOTE = "Elasticities are good 1's medians over markets; the truth is the mean of the samples' true medians."
 
@@ -114,7 +107,7 @@ def table_5(strawberries: pd.DataFrame) -> Table:
     notes = [
         "The held-out mean of ξ², in the units of each index's shifter. As in the paper it chooses the degree, which "
         "is the sum over six arguments. The library's default is the least objective over MSE.",
-        *_convergence(found, ["NPD", MIXED_LOGIT]),
+        _convergence(found, ["NPD", MIXED_LOGIT]),
     ]
     return Table("Table 5: two-fold cross-validation", cells, notes, found.stand_in)
 
@@ -171,8 +164,8 @@ def _health(found: Application, models: Sequence[str]) -> list[str]:
         f"{model} {found.value(model, 'draws', 'succeeded'):g} ({found.value(model, 'draws', 'failed'):g} failed)"
         for model in models
     )
-    return [f"Standard errors are from bootstrap draws: {', '.join(draws)}.", *_convergence(found, models)]
+    return [f"Standard errors are from bootstrap draws: {', '.join(draws)}.", _convergence(found, models)]
 
 
-def _convergence(found: Application, models: Sequence[str]) -> list[str]:
-    return [f"A fit of {model} did NOT converge." for model in models if not found.value(model, "converged")]
+def _convergence(found: Application, models: Sequence[str]) -> str:
+    return convergence_note(model for model in models if not found.value(model, "converged"))

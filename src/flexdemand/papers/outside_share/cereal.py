@@ -14,8 +14,8 @@ from flexdemand.data.effects import within
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.bounds.curve import Curve
-from flexdemand.estimators.bounds.fit import fit_bounds
-from flexdemand.estimators.bounds.problem import BoundsOptions
+from flexdemand.estimators.bounds.estimate import fit_bounds
+from flexdemand.estimators.bounds.options import BoundsOptions
 from flexdemand.estimators.bounds.search import explore
 from flexdemand.estimators.bounds.support import Support
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
@@ -23,7 +23,7 @@ from flexdemand.estimators.structure import Structure
 from flexdemand.inference.hypercubes import hypercubes
 from flexdemand.inference.inequalities import TESTS, InequalityTest
 from flexdemand.inference.profiling import Profile
-from flexdemand.papers.outside_share.designs import Settings
+from flexdemand.papers import Settings
 
 # The paper's names for the four parameters that it searches, with our labels and signs.
 SEARCHED = {
@@ -104,9 +104,7 @@ class Application:
 
     def profile(self, deviations: Floats) -> Profile:
         """The test of (α, β₁) at (λ₁, λ₂)."""
-        deltas = self._curve.invert(np.append(deviations, self._theta[2:]))
-        if deltas is None:
-            raise ArithmeticError(f"Nevo's shares could not be inverted at λ = {deviations}.")
+        deltas = self._curve.inverse(np.append(deviations, self._theta[2:]))
         return Profile(self._support.inequalities(deltas - self._effects), self._test, *self.box[:2].T)
 
     def projections(self, points: int) -> dict[str, Any]:

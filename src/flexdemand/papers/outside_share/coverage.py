@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from flexdemand.estimators.bounds.problem import BoundsOptions, BoundsProblem
+from flexdemand.estimators.bounds.options import BoundsOptions
+from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.inference.inequalities import TESTS
+from flexdemand.papers import Settings
 from flexdemand.papers.outside_share import designs
-from flexdemand.papers.outside_share.designs import Settings
 
 
 def replication(rng: np.random.Generator, truth: Settings, design: Settings, test: Settings) -> pd.DataFrame:

@@ -1,8 +1,5 @@
 """Simulated markets. The paper's utility is ``β − (α + λν) p + ξ``, so its ``α`` is minus our coefficient on prices."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,8 +8,7 @@ from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import even_normal, sobol_normals
-
-Settings = Mapping[str, Any]
+from flexdemand.papers import Settings
 
 INSTRUMENT_VALUES = np.arange(1.0, 6.0)
 ILLUSTRATION = Specification(linear="1 + prices", random="0 + prices", instruments=["z"])

@@ -12,7 +12,8 @@ from flexdemand.estimators.bounds.search import explore
 from flexdemand.estimators.bounds.support import Support
 from flexdemand.inference.inequalities import Inequalities, InequalityTest
 from flexdemand.inference.profiling import Profile
-from flexdemand.papers.outside_share.designs import INSTRUMENT_VALUES, Settings, population, structure_of
+from flexdemand.papers import Settings
+from flexdemand.papers.outside_share.designs import INSTRUMENT_VALUES, population, structure_of
 
 
 def replication(rng: np.random.Generator, truth: Settings, case: Settings) -> pd.DataFrame:
@@ -33,10 +34,7 @@ def replication(rng: np.random.Generator, truth: Settings, case: Settings) -> pd
     @cache
     def inverse(clip: float, deviation: float) -> Floats:
         low, high = outside - case["half_width"], outside + case["half_width"]
-        deltas = Curve.of(structure, low, high, case["outside_points"], clip).invert(np.array([deviation]))
-        if deltas is None:
-            raise ArithmeticError(f"The shares could not be inverted at λ = {deviation}.")
-        return deltas
+        return Curve.of(structure, low, high, case["outside_points"], clip).inverse(np.array([deviation]))
 
     @cache
     def means(directions: int, clip: float, deviation: float) -> Inequalities:

@@ -7,7 +7,8 @@ from flexdemand.arrays import Floats
 from flexdemand.economics.demand import elasticities
 from flexdemand.estimators.bounds.curve import Curve
 from flexdemand.estimators.structure import Structure
-from flexdemand.papers.outside_share.designs import Settings, population, structure_of, two_goods
+from flexdemand.papers import Settings
+from flexdemand.papers.outside_share.designs import population, structure_of, two_goods
 
 ELASTICITIES = ["e11", "e12", "e21", "e22"]
 OUTSIDE_POINTS = 11
@@ -47,9 +48,7 @@ def _outcomes(
     structure: Structure, outside: Floats, deviation: float, corners: list[tuple[float, float]]
 ) -> pd.DataFrame:
     theta, (block,) = np.array([deviation]), structure.model.blocks
-    deltas = Curve(structure, outside[None]).invert(theta)
-    if deltas is None:
-        raise ArithmeticError(f"The median market could not be inverted at λ = {deviation}.")
+    deltas = Curve(structure, outside[None]).inverse(theta)
     prices, rows = structure.data.prices[block.rows], []
     for alpha, beta in corners:
         response = structure.demand(np.array([beta, -alpha]), theta, deltas[0], block).respond(prices)

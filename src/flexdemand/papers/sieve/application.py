@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.gmm import Problem, Search, Solution
-from flexdemand.estimators.sieve import SieveOptions, fit_sieve
-from flexdemand.estimators.sieve_fit import SieveDraw, SieveFit
-from flexdemand.estimators.sieve_search import Sieve
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.definition import SieveDefinition
+from flexdemand.estimators.sieve.estimate import fit_sieve
+from flexdemand.estimators.sieve.fit import SieveDraw, SieveFit
+from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
+from flexdemand.papers import Settings
 from flexdemand.papers.sieve.cereals import markets_of
 from flexdemand.papers.sieve.tax import tax_effects
 
@@ -27,7 +30,7 @@ def estimate(
     products: pd.DataFrame,
     groups: pd.DataFrame,
     truth: pd.DataFrame,
-    estimation: Mapping[str, Any],
+    estimation: Settings,
     tax: Mapping[str, float],
 ) -> dict[str, pd.DataFrame]:
     """Each model's ``results`` beside the truth, and the ``parameters`` from which its bootstrap starts."""
@@ -43,7 +46,7 @@ def estimate(
         parts = [fit.estimates["estimate"], fit.tastes.moments()]
         parts.append(pd.Series({"objective": fit.objective / len(data.market_ids)}))
         table = pd.concat([*parts, *([tax_effects(fit, tax)] if name in DEGREES else [])]).to_frame("estimate")
-        table["std_error"] = np.nan if fit.options.degree else _normal_errors(fit)
+        table["std_error"] = np.nan if fit.degree else _normal_errors(fit)
         results.append(table.reset_index(names="quantity").assign(model=name, converged=fit.converged))
         parameters.append(fit.estimates["estimate"].rename_axis("label").reset_index().assign(model=name))
     table = pd.concat(results, ignore_index=True)
@@ -57,7 +60,7 @@ def bootstrap(
     groups: pd.DataFrame,
     parameters: pd.DataFrame,
     model: str,
-    estimation: Mapping[str, Any],
+    estimation: Settings,
     tax: Mapping[str, float],
     draws: int,
     markets: int,
@@ -76,24 +79,27 @@ def bootstrap(
     def everything(draw: SieveDraw) -> pd.Series:
         return pd.concat([draw.parameters(), effects(draw)])
 
-    found = fit.bootstrap(everything, draws, rng) if DEGREES[model] else fit.parametric_bootstrap(effects, draws, rng)
+    if DEGREES[model]:
+        found = fit.bootstrap(everything, draws=draws, seed=rng)
+    else:
+        found = fit.parametric_bootstrap(effects, draws=draws, seed=rng)
     rows = (found.draws - found.estimate).reset_index(names="replication")
     rows = rows.melt("replication", var_name="quantity", value_name="deviation").assign(failure="")
     failed = pd.DataFrame({"replication": list(found.failures), "failure": list(found.failures.values())})
     return pd.concat([rows, failed] if len(failed) else [rows], ignore_index=True).assign(markets=int(some.sum()))
 
 
-def _settings(estimation: Mapping[str, Any]) -> tuple[Sieve, Search]:
+def _settings(estimation: Settings) -> tuple[Sieve, Search]:
     sieve = Sieve(nodes=estimation["nodes"], path="paper", probes=estimation["probes"])
     return sieve, Search(tolerance=estimation["tolerance"])
 
 
 def _restored(
-    products: pd.DataFrame, groups: pd.DataFrame, parameters: pd.DataFrame, model: str, estimation: Mapping[str, Any]
+    products: pd.DataFrame, groups: pd.DataFrame, parameters: pd.DataFrame, model: str, estimation: Settings
 ) -> SieveFit:
     """A fit again, by searches that start where they ended."""
     sieve, search = _settings(estimation)
-    options = SieveOptions(DEGREES[model], sieve, "product", fixed=CONSTRAINT)
+    options = SieveDefinition(DEGREES[model], sieve, "product", fixed=CONSTRAINT)
     built = options.build(Structure.mixed_logit(*markets_of(products, groups), Integration("gauss", 1)), search)
 
     def solved(problem: Problem, name: str) -> Solution:

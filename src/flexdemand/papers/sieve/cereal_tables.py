@@ -8,7 +8,7 @@ import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
 from flexdemand.papers.sieve.tax import LEAST_SENSITIVITY
-from flexdemand.replication.summaries import succeeded
+from flexdemand.replication.summaries import convergence_note, succeeded
 
 MODELS = {
     "gaussian": "Gaussian",
@@ -45,7 +45,7 @@ def table_3(application: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
         "Groups 1 to 3 are by income for α, and by family size for β and γ. The constrained model makes the two tastes "
         "perfectly correlated, and supplies the sieves' scales. The objective is per market.",
         "Gaussian standard errors are asymptotic. " + _sieve_note(draws_sieve_4),
-        *_convergence(application),
+        _convergence(application),
     ]
     if stand_in := bool(application["stand_in"].any()):
         notes.append(
@@ -71,7 +71,7 @@ def table_4(application: pd.DataFrame, draws_constrained: pd.DataFrame, draws_si
         f"Gaussian standard errors come from the asymptotic normal distribution ({_count(draws_constrained)}). "
         f"{_sieve_note(draws_sieve_4)} A draw's departure from the estimate is computed in "
         f"{draws_sieve_4['markets'].max()} markets, chosen at random.",
-        *_convergence(application),
+        _convergence(application),
     ]
     return Table("Table 4. A tax on excessive sugar", cells, notes, bool(application["stand_in"].any()))
 
@@ -125,6 +125,5 @@ def _sieve_note(draws: pd.DataFrame) -> str:
     )
 
 
-def _convergence(application: pd.DataFrame) -> list[str]:
-    failed = [MODELS[model] for model in application.loc[~application["converged"], "model"].unique()]
-    return [f"NOT converged: {'; '.join(failed)}." if failed else "Every fit converged."]
+def _convergence(application: pd.DataFrame) -> str:
+    return convergence_note(MODELS[model] for model in application.loc[~application["converged"], "model"].unique())

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,13 @@ from scipy import linalg
 
 from flexdemand.arrays import Bools, Floats
 from flexdemand.errors import InputError
-from flexdemand.estimators.emulation import EmulatedProblem
-from flexdemand.estimators.gmm import Problem, Solution
-from flexdemand.estimators.gmm_fit import GmmFit
-from flexdemand.estimators.market_bootstrap import resampled
-from flexdemand.estimators.sieve_search import SieveSearch, sieve_structure
+from flexdemand.estimators.gmm.bootstrap import resampled
+from flexdemand.estimators.gmm.emulation import EmulatedProblem
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.search import SieveSearch
+from flexdemand.estimators.sieve.structure import sieve_structure
+from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import design_of
 from flexdemand.papers.sieve.draws import Objectives, Surface, price_tastes
 from flexdemand.papers.sieve.precision import DEGREE, SPANNING_DEGREE, linear_estimates, paper_search
@@ -39,9 +40,7 @@ class Draws:
     failed: Bools
 
 
-def replication(
-    rng: np.random.Generator, design: Mapping[str, Any], estimation: Mapping[str, Any], draws: int
-) -> pd.DataFrame:
+def replication(rng: np.random.Generator, design: Settings, estimation: Settings, draws: int) -> pd.DataFrame:
     """A row for each estimator and interval: each parameter's coverage and length, averaged over the products."""
     markets = design_of(design)
     sample = markets.simulate(rng)

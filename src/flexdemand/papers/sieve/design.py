@@ -1,27 +1,23 @@
 """The Monte Carlo's markets (Appendix F.1): a Bertrand duopoly whose consumers differ in their price coefficient."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats
+from flexdemand.arrays import Floats, Ints
 from flexdemand.data.instruments import differentiation_instruments
 from flexdemand.data.layout import Layout
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
+from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.economics.pricing import ownership, solve_prices
-from flexdemand.estimators.gmm import Problem
-from flexdemand.estimators.moments import Moments
+from flexdemand.estimators.gmm.moments import Moments
+from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.structure import Structure
-from flexdemand.models.logit import SingleProducts
-from flexdemand.models.population import Population
 from flexdemand.models.sieve import base_rule
-from flexdemand.models.tastes import by_market
+from flexdemand.papers import Settings
 from flexdemand.papers.sieve.truth import ALPHA, BETA, TASTES
 from flexdemand.replication.runner import generator
 
@@ -100,13 +96,10 @@ class Design:
         sample = self.with_instruments(self.simulate(generator(self.stream)))
         return Problem.of(Structure.mixed_logit(Markets(sample), SPEC), weighting="product").moments
 
-    def _demand(self, xi: Floats, prices: Floats, rows: Any) -> ChoiceDemand:
+    def _demand(self, xi: Floats, prices: Floats, rows: Ints) -> ChoiceDemand:
         at = prices[rows]
         delta = self.intercept + ALPHA * at + BETA * self.exogenous["x"].to_numpy()[rows] + xi[rows]
-        nodes, weights = by_market(self._rule[0][None, None], rows), by_market(self._rule[1][None], rows)
-        values = np.stack([at, delta], axis=2)
-        utility = LinearUtility(at, values, np.broadcast_to([1.0, ALPHA], values.shape))
-        return ChoiceDemand(Population(at[..., None], nodes, weights, SingleProducts()), utility)
+        return ChoiceDemand.with_one_taste(at, at, delta, (1.0, ALPHA), self._rule)
 
     def _equilibrium(self, xi: Floats, start: Floats) -> tuple[Floats, Floats]:
         costs, firms = self.exogenous["costs"].to_numpy(), self.exogenous["firm_ids"].to_numpy()
@@ -124,6 +117,6 @@ class Design:
 _designs = lru_cache(maxsize=1)(Design)
 
 
-def design_of(settings: Mapping[str, Any]) -> Design:
+def design_of(settings: Settings) -> Design:
     """The design, with whatever the batch's earlier replications have prepared."""
     return _designs(**settings)

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from flexdemand.arrays import Bools, Floats, matvec, solve_each
-from flexdemand.estimators.emulation import EmulatedProblem
-from flexdemand.estimators.moments import ProductBasis
-from flexdemand.estimators.sieve_search import density_of
+from flexdemand.estimators.gmm.emulation import EmulatedProblem
+from flexdemand.estimators.gmm.moments import ProductBasis
+from flexdemand.estimators.sieve.structure import density_of
 from flexdemand.models.inversion import invert
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.population import Population
@@ -161,7 +161,10 @@ def _terms(points: Floats, sizes: tuple[int, ...], orders: list[tuple[int, ...]]
 
 
 def _descend(series: Floats, points: Floats, sizes: tuple[int, ...], tolerance: float) -> tuple[Floats, Bools]:
-    """Minimise the squared length of each draw's polynomials, by damped Newton steps within the unit box."""
+    """Minimise the squared length of each draw's polynomials, by damped Newton steps within the unit box.
+
+    GMM's own solver takes one problem at a time, and its overhead would exceed these problems' arithmetic.
+    """
     count, dimensions = points.shape
     units = np.eye(dimensions, dtype=int)
     orders = [(0,) * dimensions, *map(tuple, units), *(tuple(first + second) for first in units for second in units)]

@@ -1,6 +1,5 @@
 """Tables 1, G.1, G.3 and G.4: five estimators on each sample, along the start-up path of Appendix F.2."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
-from flexdemand.estimators.emulation import EmulatedProblem, Emulator
-from flexdemand.estimators.gmm import Problem, Search, Solution
-from flexdemand.estimators.sieve_search import Sieve, SieveSearch, parametric_structure, sieve_structure
-from flexdemand.estimators.taste_distribution import TasteDistribution
+from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.distribution import TasteDistribution
+from flexdemand.estimators.sieve.options import Sieve
+from flexdemand.estimators.sieve.search import SieveSearch
+from flexdemand.estimators.sieve.structure import parametric_structure, sieve_structure
 from flexdemand.models.sieve import HALF_WIDTH
+from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import design_of
 from flexdemand.papers.sieve.truth import TASTES, TrueTastes, fitted_density
 
@@ -23,7 +26,7 @@ FIRST_SIGMA = {"normal": 1.0, "uniform": 1 / HALF_WIDTH}
 GRID = np.linspace(-3.5, 3.5, 700, endpoint=False) + 0.005  # midpoints, so that the uniform's edges fall between
 
 
-def paper_search(problem: Problem, base: str, estimation: Mapping[str, Any]) -> tuple[SieveSearch, Solution]:
+def paper_search(problem: Problem, base: str, estimation: Settings) -> tuple[SieveSearch, Solution]:
     """The search on a sample, and its parametric solution."""
     size, first = estimation["nodes"], np.array([FIRST_SIGMA[base]])
     problem = replace(problem, structure=parametric_structure(problem.structure, base, size))
@@ -32,7 +35,7 @@ def paper_search(problem: Problem, base: str, estimation: Mapping[str, Any]) -> 
         spanning = sieve_structure(problem.structure, base, size, min(SPANNING_DEGREE, size - 2), first).model
         emulator.learn(spanning, np.pad(0.9 * first, (0, len(spanning.parameters) - 1)))
         problem = EmulatedProblem.around(problem, emulator)
-    search = SieveSearch(problem, Sieve(base, path="paper"), size, Search(tolerance=estimation["tolerance"]))
+    search = SieveSearch(problem, Sieve(base=base, path="paper"), size, Search(tolerance=estimation["tolerance"]))
     return search, problem.solve([first], 1, search.search)
 
 
@@ -46,7 +49,7 @@ def linear_estimates(solution: Solution) -> Floats:
     return np.concatenate([coefficients, np.bincount(products, rest) / np.bincount(products)])
 
 
-def replication(rng: np.random.Generator, design: Mapping[str, Any], estimation: Mapping[str, Any]) -> pd.DataFrame:
+def replication(rng: np.random.Generator, design: Settings, estimation: Settings) -> pd.DataFrame:
     """A row for each estimator: ``scale_from`` is "estimate" or "truth", and ``degree`` is 0 for the parametric one."""
     markets, truth = design_of(design), TASTES[design["tastes"]]
     search, parametric = paper_search(markets.problem(markets.simulate(rng)), truth.base, estimation)

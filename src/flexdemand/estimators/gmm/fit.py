@@ -10,8 +10,8 @@ import pandas as pd
 from flexdemand.arrays import Floats
 from flexdemand.errors import counted, listing, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.gmm import Solution
-from flexdemand.estimators.market_bootstrap import bootstrap_solution
+from flexdemand.estimators.gmm.bootstrap import bootstrap_solution
+from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import (
     ChiSquaredTest,
@@ -106,6 +106,7 @@ class GmmFit(ChoiceFit):
     def bootstrap(
         self,
         statistic: Callable[[Any], Statistic] | None = None,
+        *,
         draws: int = 200,
         seed: int | np.random.Generator = 0,
         probes: int | None = None,
@@ -117,11 +118,13 @@ class GmmFit(ChoiceFit):
         return bootstrap_solution(self._solution, statistic, draws, seed, probes)
 
     def parametric_bootstrap(
-        self, statistic: Callable[[ChoiceFit], Statistic], draws: int = 200, seed: int | np.random.Generator = 0
+        self, statistic: Callable[[ChoiceFit], Statistic], *, draws: int = 200, seed: int | np.random.Generator = 0
     ) -> Bootstrap:
         """Intervals for any function of the fit, from parameters drawn from their asymptotic normal distribution.
 
         Each draw inverts the observed shares again. Parameters without a standard error keep their estimates.
+        Shares are flat in a ``σ`` near zero, so its standard error grows without limit there. Each uncorrelated one is
+        therefore drawn as ``σ² ~ N(σ̂², (2 σ̂ SE)²)``, which stops at zero.
 
         Examples
         --------
@@ -133,12 +136,14 @@ class GmmFit(ChoiceFit):
         ['estimate', 'std_error', 'lower', 'upper']
         """
         drawn = self.estimates.dropna()
-        errors = drawn["std_error"].to_numpy()
+        centre, errors = drawn["estimate"].to_numpy(), drawn["std_error"].to_numpy()
         correlation = self.covariance.loc[drawn.index, drawn.index].to_numpy() / np.outer(errors, errors)
+        sigmas = drawn.index.isin([p.label for p in self._structure.model.parameters if p.deviation])
 
         def draw(rng: np.random.Generator) -> Statistic:
-            noise = rng.multivariate_normal(np.zeros(len(drawn)), correlation, method="eigh")
-            return statistic(self.at(dict(zip(drawn.index, drawn["estimate"] + errors * noise, strict=True))))
+            noise = errors * rng.multivariate_normal(np.zeros(len(drawn)), correlation, method="eigh")
+            roots = np.sign(centre) * np.sqrt(np.maximum(centre * (centre + 2 * noise), 0))
+            return statistic(self.at(dict(zip(drawn.index, np.where(sigmas, roots, centre + noise), strict=True))))
 
         return run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from flexdemand.arrays import Bools, Floats, Ints, group_sums
+from flexdemand.arrays import Bools, Floats, Ints, group_sums, varies_within
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, counted
 from flexdemand.inference.covariance import covariance_of
@@ -110,7 +110,7 @@ class Moments:
         """Each product's own moments. ``products`` numbers each row's product from zero."""
         table = regression.design.table
         for name, levels in zip(regression.effects.names, regression.effects.levels, strict=True):
-            if (products[np.unique(levels, return_index=True)[1]][levels] != products).any():
+            if varies_within(products, levels).any():
                 raise table.error(
                     f"weighting by product cannot absorb {name!r}, whose levels span several products. Put it in "
                     "`linear`, or use weighting='pooled'."

@@ -7,11 +7,13 @@ Welsch (1981), and at each step uses whichever of the two models predicted the l
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.progress import progress
 
 # A search that rounding errors stop still counts as converged when it is this close.
 STALLED_TOLERANCE = 1e-4
@@ -58,7 +60,7 @@ def minimise(
     secant: Floats = np.zeros((len(point), len(point)))
     use_secant = False
     radius, evaluations = 1.0, 1
-    while True:
+    for _ in progress(count(), "Searching"):
         residuals, jacobian = current.residuals, current.jacobian
         gradient, gauss_newton = jacobian.T @ residuals, jacobian.T @ jacobian
         free = ~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0)))
@@ -96,6 +98,7 @@ def minimise(
         if achieved > 1e-4 * predicted:
             secant = _updated(secant, step, current, trial)
             point, current = target, trial
+    raise AssertionError("The count has no end.")
 
 
 def _distance(residuals: Floats, jacobian: Floats, gradient: Floats) -> float:

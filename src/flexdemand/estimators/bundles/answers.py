@@ -1,8 +1,7 @@
 """What a model of demand for bundles can answer, beyond what every fit can."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,13 @@ from flexdemand.data.columns import Column
 from flexdemand.data.layout import BLOCK_SIZE, Block
 from flexdemand.economics import pricing
 from flexdemand.economics.bundle_pricing import Offers
+from flexdemand.economics.demand import SurplusChange
 from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.errors import InputError, listing, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.fit import Counterfactual
-from flexdemand.estimators.gmm import Solution
-from flexdemand.estimators.gmm_fit import GmmFit
-from flexdemand.estimators.market_bootstrap import Draw
-from flexdemand.estimators.scenario import firms_of
+from flexdemand.estimators.scenario import Scenario
 from flexdemand.estimators.structure import Structure
-from flexdemand.inference.bootstrap import Bootstrap, Statistic
 from flexdemand.models.bundles import ListedBundles, too_many
 from flexdemand.models.pairs import PairBundles
 from flexdemand.models.synergies import Synergies
@@ -49,11 +45,7 @@ class BundleModel(ChoiceFit):
     def of(structure: Structure, values: Mapping[str, float]) -> "BundleModel":
         """The model at known parameters, which estimates nothing. Those that ``values`` leaves out are zero."""
         beta, theta = (np.where(np.isnan(part), 0.0, part) for part in structure.arrange(values, "values"))
-        found = structure.model.invert(theta, structure.data.shares)
-        if not found.converged.all():
-            markets = structure.data.name_markets(~found.converged)
-            raise InputError(f"At these values the shares cannot be inverted in {markets}.")
-        return BundleModel(structure, beta, theta, found.delta)
+        return BundleModel(structure, beta, theta, structure.mean_utilities(theta))
 
     def at(self, values: Mapping[str, float]) -> "BundleModel":
         """The model with some parameters replaced, and the demand shocks that give the observed shares there."""
@@ -124,9 +116,8 @@ class BundleModel(ChoiceFit):
             Marginal costs. By default, those that the observed prices and owners imply.
         """
         self._warn_if_confounded()
-        data, firms = self.data, firms_of(self.data, firm_ids)
-        cost = self._costs(firms_of(data)) if costs is None else data.table.numbers(costs, "costs")
-        self._report_negative(cost)
+        scenario = Scenario.of(self.data, firm_ids, costs=costs)
+        data, firms, cost = self.data, scenario.firms, self._costs_before(scenario)
         self._price_lovers()
         prices, shares = np.empty(len(data)), np.empty(len(data))
         surplus, profit = np.empty(len(data.market_ids)), np.empty(len(data.market_ids))
@@ -149,22 +140,10 @@ class BundleModel(ChoiceFit):
             }
             bundles = {name: values[:, products:] for name, values in columns.items()}
             parts.append(self._by_bundle(block, offers.contents[products:], **bundles))
-        if not (converged := np.isfinite(profit)).all():
-            warn(f"Prices did not converge in {data.name_markets(~converged)}, whose results are NaN.")
         before = self._surplus(data.prices)
-        markets = {
-            "market_ids": data.market_ids,
-            "consumer_surplus_before": before,
-            "consumer_surplus_after": surplus,
-            "consumer_surplus_change": surplus - before,
-            "profit_before": data.totals((data.prices - cost) * data.shares),
-            "profit_after": profit,
-            "tax_revenue": 0.0,
-            "converged": converged,
-            "negative_costs": data.totals((cost < 0) * 1.0).astype(int),
-        }
-        table = data.ids().assign(prices=prices, shares=shares, prices_before=data.prices, shares_before=data.shares)
-        return BundlePricing(table, pd.DataFrame(markets), self._stacked(parts))
+        change = SurplusChange(before, surplus, surplus - before)
+        after = self._tabulated(cost, prices, shares, np.isfinite(profit), change, profit, np.zeros_like(profit))
+        return BundlePricing(after.products, after.markets, self._stacked(parts))
 
     @property
     def _synergies(self) -> Synergies:
@@ -216,68 +195,10 @@ class BundleModel(ChoiceFit):
 
     def _warn_if_confounded(self) -> None:
         if labels := self._confounded():
-            warn(_confounding(labels))
+            warn(confounding(labels))
 
 
-class BundleDraw(Draw, BundleModel):
-    """A draw of the market bootstrap that can also be asked about bundles."""
-
-    def __init__(self, draw: Draw) -> None:
-        BundleModel.__init__(self, draw._structure, draw._beta, draw._theta, draw._delta)
-        self.estimates = draw.estimates
-
-
-class BundleFit(GmmFit, BundleModel):
-    """Demand for bundles estimated by GMM. Print it for a summary.
-
-    A synergy that is at its bound, or whose interval would cross it, has no standard error, and the parametric
-    bootstrap holds it at its estimate.
-    """
-
-    def __init__(self, title: str, solution: Solution) -> None:
-        super().__init__(title, solution)
-        runaway = []
-        for parameter in self._synergies.means:
-            label, row = parameter.label, self.estimates.loc[parameter.label]
-            if label in self.covariance.index and not parameter.lower < row["lower"] <= row["upper"] < parameter.upper:
-                runaway.append(label)
-        self.estimates.loc[runaway, ["std_error", "lower", "upper"]] = np.nan
-        notes = [_confounding(labels)] if (labels := self._confounded()) else []
-        if runaway:
-            notes.append(
-                f"The data do not keep {listing(runaway, 20)} away from the bound, so there is no standard error. If "
-                "the estimate is very negative, rule those bundles out with fixed={label: -inf}. If it is very "
-                "positive, the products are hardly bought apart, and any large value fits as well."
-            )
-        for note in notes:
-            warn(note)
-        self.notes += notes
-
-    def bootstrap(
-        self,
-        statistic: Callable[[Any], Statistic] | None = None,
-        draws: int = 200,
-        seed: int | np.random.Generator = 0,
-        probes: int | None = None,
-    ) -> Bootstrap:
-        """Intervals from estimates on resampled markets, as for any GMM fit. A draw has the methods for bundles too."""
-        if statistic is None:
-            return super().bootstrap(None, draws, seed, probes)
-        return super().bootstrap(lambda draw: statistic(BundleDraw(draw)), draws, seed, probes)
-
-    def _confounded(self) -> list[str]:
-        family, model = self._synergies, self._structure.model
-        if not self._structure.characteristics.names and not family.deviations.parameters:
-            return []
-        involved = np.zeros(len(family.means), bool)
-        for block in model.blocks:
-            twice = family.terms.index(block.rows, family.menu).diagonal(axis1=1, axis2=2)
-            involved |= family.terms.values[np.unique(twice)].any(axis=0)
-        labels = [mean.label for mean, used in zip(family.means, involved, strict=True) if used]
-        return [label for label in labels if label in self.covariance.index]
-
-
-def _confounding(labels: list[str]) -> str:
+def confounding(labels: list[str]) -> str:
     return (
         f"With several units of one product, product-level shares need not tell {listing(labels, 20)} from the "
         "distribution of tastes (Wang, 2021, Corollary 1). That estimate, bundle shares and bundle pricing rest on the "

@@ -1,8 +1,7 @@
-"""The fitted distribution of the random coefficients about their means: its density, moments and plot."""
+"""The fitted distribution of the random coefficients about their means: its density and its moments."""
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,9 @@ from numpy.typing import ArrayLike
 from flexdemand.arrays import Floats
 from flexdemand.data.formulas import find_label
 from flexdemand.errors import InputError
-from flexdemand.estimators.sieve_search import density_of, random_terms, sieve_of, taste_root, term_name
+from flexdemand.estimators.sieve.structure import density_of, random_terms, sieve_of, taste_root, term_name
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.sieve import SieveDensity
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -79,30 +75,6 @@ class TasteDistribution:
             raise InputError("A coefficient is constant or a function of the others, so there is no joint density.")
         standard = np.linalg.solve(self.root, values.T)
         return self.family.density(self.polynomial, standard) / abs(np.linalg.det(self.root))
-
-    def plot(self, benchmark: "TasteDistribution | None" = None) -> "Figure":
-        """Each coefficient's density, beside a benchmark's if one is given; for two, the joint contours as well."""
-        from flexdemand.display.figures import colour, figure_style, look, new_figure, plain
-
-        varying = [term for term, row in zip(self.terms, self.root, strict=True) if row.any()]
-        if not varying:
-            raise InputError("No coefficient varies, so there is no density to plot.")
-        joint = len(self.terms) == 2 and self._is_regular
-        with figure_style():
-            figure, axes = new_figure(1, len(varying) + joint, height=2.8, squeeze=False)
-            for term, panel in zip(varying, axes[0], strict=False):
-                ours = self.marginal(term)
-                panel.plot(ours, label="Sieve" if self.family.degree else "Parametric", **look("sieve"))
-                if benchmark is not None and benchmark.root[self.terms.index(term)].any():
-                    panel.plot(benchmark.marginal(term, ours.index), label="Parametric", **look("mixed_logit"))
-                panel.set(xlabel=f"{plain(term)}: coefficient less its mean", ylabel="Density", ylim=(0, None))
-            figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-            if joint:
-                grid = np.stack(np.meshgrid(*map(self._grid, self.terms)), axis=-1)
-                heights = self.density(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-                axes[0, 2].contour(grid[..., 0], grid[..., 1], heights, colors=colour("sieve"), linewidths=0.8)
-                axes[0, 2].set(xlabel=plain(self.terms[0]), ylabel=plain(self.terms[1]), title="Joint density")
-        return figure
 
     def __repr__(self) -> str:
         return self.moments().round(10).to_string(float_format=lambda value: f"{value + 0.0:.5g}")

@@ -10,13 +10,14 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Ints
+from flexdemand.arrays import Ints, varies_within
 from flexdemand.data.regression import dependent_columns
 from flexdemand.errors import InputError, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.emulation import EmulatedProblem, Emulator
-from flexdemand.estimators.gmm import Problem, Search, Solution
-from flexdemand.estimators.moments import Moments, ProductBasis
+from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
+from flexdemand.estimators.gmm.moments import Moments, ProductBasis
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 
 # A draw need not be located to more than a small part of the draws' spread.
@@ -47,7 +48,7 @@ def units_of(problem: Problem) -> Ints:
     markets, clusters = problem.structure.data.layout.markets, problem.moments.regression.clusters
     if clusters is None:
         return markets
-    if (clusters[np.unique(markets, return_index=True)[1]][markets] == clusters).all():
+    if not varies_within(clusters, markets).any():
         return clusters
     warn(
         f"The bootstrap resamples markets, so it ignores the clusters {problem.structure.spec.clusters!r} across them."

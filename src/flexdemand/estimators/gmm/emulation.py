@@ -16,8 +16,9 @@ import numpy as np
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.layout import Block, Layout
 from flexdemand.errors import InputError, require_count
-from flexdemand.estimators.gmm import Point, Problem, Search, Solution
-from flexdemand.estimators.moments import Moments
+from flexdemand.estimators.gmm.moments import Moments
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Point, Problem, Solution
 from flexdemand.models.model import DemandModel, MeanUtilities
 
 # A direction joins the space if at least this share of its length is new.

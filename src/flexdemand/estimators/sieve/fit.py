@@ -2,24 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.errors import InputError, listing, warn
-from flexdemand.estimators.bundle_fit import BundleFit, BundleModel
-from flexdemand.estimators.gmm import Problem, Solution
-from flexdemand.estimators.gmm_fit import GmmFit
-from flexdemand.estimators.market_bootstrap import DRAW_SEARCH, Draw, bootstrap_markets, require_converged
-from flexdemand.estimators.sieve_search import SieveSearch
-from flexdemand.estimators.taste_distribution import TasteDistribution
+from flexdemand.estimators.bundles.answers import BundleModel
+from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.gmm.bootstrap import DRAW_SEARCH, Draw, bootstrap_markets, require_converged
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.definition import SieveDefinition
+from flexdemand.estimators.sieve.distribution import TasteDistribution
+from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from flexdemand.estimators.sieve import SieveOptions
 
 # What describes the density only together with the rest of them, and differently at each degree.
 TECHNICAL = ("sigma[", "scale[", "shape[")
@@ -66,6 +63,8 @@ class SieveFit(GmmFit):
     estimates
         Beside the usual labels: ``scale[x]``, the base density's standard deviation, and the shapes, which near zero
         are the coefficients of the polynomial. Standard errors take the scales and the degree as given.
+    degree
+        Of the polynomial.
     tastes
         The fitted distribution: ``moments()``, ``marginal(term)``, ``density(points)`` and ``coefficients``.
     parametric
@@ -74,16 +73,19 @@ class SieveFit(GmmFit):
 
     _draw: ClassVar[type[SieveDraw]] = SieveDraw
 
-    def __init__(self, search: SieveSearch, ladder: dict[int, Solution], options: "SieveOptions") -> None:
-        self._search, self._ladder, self.options = search, ladder, options
-        solution, base = ladder[options.degree], options.sieve.base
+    def __init__(self, search: SieveSearch, ladder: dict[int, Solution], definition: SieveDefinition) -> None:
+        self._search, self._ladder, self._definition = search, ladder, definition
+        self.degree = definition.degree
+        solution, base = ladder[definition.degree], definition.sieve.base
         self.tastes = TasteDistribution.of(solution.problem.structure, solution.theta, base)
         title = (
-            f"Sieve of degree {options.degree} on a {base} base" if options.degree else f"Mixed logit, {base} tastes"
+            f"Sieve of degree {definition.degree} on a {base} base"
+            if definition.degree
+            else f"Mixed logit, {base} tastes"
         )
-        title += ", with bundles" if options.choice_sets is not None else ""
-        super().__init__(title + (", weighted by product" if options.weighting == "product" else ""), solution)
-        if options.degree:
+        title += ", with bundles" if definition.choice_sets is not None else ""
+        super().__init__(title + (", weighted by product" if definition.weighting == "product" else ""), solution)
+        if definition.degree:
             self.notes.append("Standard errors take the scales as known; bootstrap() estimates them again.")
             for note in self._doubts():
                 self.notes.append(note)
@@ -98,15 +100,12 @@ class SieveFit(GmmFit):
         if degree not in self._ladder:
             raise InputError(f"This fit holds the degrees {listing(list(self._ladder), 20)}, but not {degree!r}.")
         ladder = {rung: solution for rung, solution in self._ladder.items() if rung <= degree}
-        return type(self)(self._search, ladder, replace(self.options, degree=degree))
-
-    def plot_density(self) -> "Figure":
-        """Each random coefficient's fitted density, beside the parametric one."""
-        return self.tastes.plot(self.parametric.tastes if self.options.degree else None)
+        return type(self)(self._search, ladder, replace(self._definition, degree=degree))
 
     def bootstrap(
         self,
         statistic: Callable[[SieveDraw], Statistic] | None = None,
+        *,
         draws: int = 200,
         seed: int | np.random.Generator = 0,
         probes: int | None = None,
@@ -125,25 +124,24 @@ class SieveFit(GmmFit):
         Examples
         --------
         >>> import flexdemand as fd
-        >>> from flexdemand.estimators.sieve import Sieve, fit_sieve
         >>> data = fd.Markets(fd.load_dataset("nevo_products"))
         >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices")
-        >>> fit = fit_sieve(data, spec, degree=2, sieve=Sieve(scale={"prices": 5.0}))
+        >>> fit = fd.fit_sieve(data, spec, degree=2, sieve=fd.Sieve(scale={"prices": 5.0}))
         >>> found = fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"].mean(), draws=10)
         >>> found.intervals().columns.tolist()
         ['estimate', 'std_error', 'lower', 'upper']
         """
         require_converged(self._solution)
-        first, base = self._ladder[0], self.options.sieve.base
+        first, base = self._ladder[0], self._definition.sieve.base
 
         def refit(problem: Problem) -> SieveDraw:
             search = replace(self._search, problem=problem, search=DRAW_SEARCH)
             found = problem.solve([first.theta], first.steps, DRAW_SEARCH, first.delta)
-            if self.options.degree and found.converged:
-                found = search.refit(self._solution, found.theta, self.options.degree)
+            if self.degree and found.converged:
+                found = search.refit(self._solution, found.theta, self.degree)
             return self._draw(found, base)
 
-        probes = self.options.sieve.probes if probes is None else probes
+        probes = self._definition.sieve.probes if probes is None else probes
         fitted = self._draw(self._solution, base)
         return bootstrap_markets(self._search.problem, refit, fitted, statistic, draws, seed, probes)
 
@@ -167,7 +165,9 @@ class SieveFit(GmmFit):
         solutions = {degree: solution for degree, solution in self._ladder.items() if solution.converged}
         if len(solutions) < 2:
             raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
-        results = {d: (statistic or _headline)(self._draw(s, self.options.sieve.base)) for d, s in solutions.items()}
+        results = {
+            d: (statistic or _headline)(self._draw(s, self._definition.sieve.base)) for d, s in solutions.items()
+        }
         table = pd.DataFrame({degree: labelled(result) for degree, result in results.items()})
         # A spread that every sieve has dropped is, in the parametric fit, a rounding error away from zero.
         values = table[table.iloc[:, 1:].any(axis=1)].to_numpy()
@@ -202,6 +202,22 @@ class BundleSieveFit(SieveFit, BundleFit):
     """Sieve tastes with bundles in the choice set. It answers all that a ``SieveFit`` and a ``BundleFit`` do."""
 
     _draw = BundleSieveDraw
+
+
+def marginal_densities(fit: SieveFit) -> pd.DataFrame:
+    """Each varying ``term``'s ``sieve`` and ``parametric`` density at each ``value``; NaN where there is none."""
+    frames, parametric = [], fit.parametric.tastes
+    for term, row, base in zip(fit.tastes.terms, fit.tastes.root, parametric.root, strict=True):
+        if row.any():
+            own = fit.tastes.marginal(term)
+            columns = {
+                "sieve": own.to_numpy() if fit.degree else np.nan,
+                "parametric": parametric.marginal(term, own.index).to_numpy() if base.any() else np.nan,
+            }
+            frames.append(pd.DataFrame({"term": term, "value": own.index, **columns}))
+    if not frames:
+        raise InputError("No coefficient varies, so there is no density.")
+    return pd.concat(frames, ignore_index=True)
 
 
 def _headline(model: SieveDraw) -> pd.Series:

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.bundle_fit import BundleFit
-from flexdemand.estimators.bundle_structure import Synergy, with_bundles
-from flexdemand.estimators.gmm import Problem, Search
+from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
 

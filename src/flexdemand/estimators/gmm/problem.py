@@ -8,59 +8,15 @@ import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.regression import Regression, dependent_columns
-from flexdemand.errors import InputError, counted, listing, require_choice, require_count
-from flexdemand.estimators.least_squares import Minimum, minimise
-from flexdemand.estimators.moments import WEIGHTINGS, Moments, require_enough_clusters
+from flexdemand.errors import InputError, counted, listing, require_choice, require_count, require_instance
+from flexdemand.estimators.gmm.coordinates import Coordinates
+from flexdemand.estimators.gmm.least_squares import Minimum, minimise
+from flexdemand.estimators.gmm.moments import WEIGHTINGS, Moments, require_enough_clusters
+from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.inversion import TOLERANCE
 from flexdemand.models.model import MeanUtilities
 from flexdemand.models.parameters import Parameter
-
-# A squared parameter stops this far above zero, in units of its scale, where its slope can still be computed.
-NEAR_ZERO = 1e-6
-
-
-@dataclass(frozen=True)
-class Search:
-    """How GMM looks for the minimum of ``ξ(θ)'Z W Z'ξ(θ)``.
-
-    Parameters
-    ----------
-    starts
-        How many starting values to try. The first is the given or default one, and the rest are random around it.
-    tolerance
-        Stop when a further step would move the weighted moments by less than this: about as many standard errors.
-    max_evaluations
-        Give up on a start, and report that it did not converge, after this many inversions.
-    seed
-        Seeds the random starts.
-    threads
-        How many blocks of markets to invert at once. It pays for large data, and changes no result.
-
-    Examples
-    --------
-    >>> import flexdemand as fd
-    >>> search = fd.Search(starts=10)
-    """
-
-    starts: int = 1
-    tolerance: float = 1e-7
-    max_evaluations: int = 500
-    seed: int = 0
-    threads: int = 1
-
-    def __post_init__(self) -> None:
-        require_count("Search: starts", self.starts)
-        require_count("Search: max_evaluations", self.max_evaluations)
-        require_count("Search: seed", self.seed, 0)
-        require_count("Search: threads", self.threads)
-        if not (isinstance(self.tolerance, int | float) and self.tolerance > 0):
-            raise InputError(f"Search: tolerance must be a positive number, not {self.tolerance!r}.")
-
-    @property
-    def inversion_tolerance(self) -> float:
-        """A loose search needs no inversion to the last digit."""
-        return min(max(1e-6 * self.tolerance, TOLERANCE), 1e-8)
 
 
 @dataclass(frozen=True)
@@ -86,33 +42,6 @@ class Solution:
     evaluations: int
     steps: int
     minima: tuple[float, ...]  # the first step's objective from each start; NaN where it failed
-
-
-@dataclass(frozen=True)
-class _Coordinates:
-    """The free parameters in units of their scales, and squared where they ask for it."""
-
-    scale: Floats
-    squared: Bools
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def of(cls, parameters: Sequence[Parameter]) -> "_Coordinates":
-        scale, lower, upper = (np.array([getattr(p, name) for p in parameters]) for name in ("scale", "lower", "upper"))
-        squared = np.array([parameter.squared for parameter in parameters], bool)
-        return cls(scale, squared, np.where(squared, np.maximum(lower, NEAR_ZERO * scale), lower), upper)
-
-    def point(self, theta: Floats) -> Floats:
-        scaled = np.clip(np.where(self.squared, np.abs(theta), theta), self.lower, self.upper) / self.scale
-        return np.where(self.squared, scaled**2, scaled)
-
-    def theta(self, point: Floats) -> Floats:
-        return self.scale * np.where(self.squared, np.sqrt(np.abs(point)), point)
-
-    def slope(self, theta: Floats) -> Floats:
-        """``∂theta/∂point``."""
-        return self.scale / np.where(self.squared, 2 * theta / self.scale, 1.0)
 
 
 @dataclass(frozen=True)
@@ -164,6 +93,7 @@ class Problem:
         ``delta`` is a guess of the mean utilities at the starts.
         """
         search = search or Search()
+        require_instance(search, Search)
         if search.threads > self.structure.model.threads:  # a draw's search keeps the fit's threads
             structure = replace(self.structure, model=replace(self.structure.model, threads=search.threads))
             return replace(self, structure=structure).solve(starts, steps, search, delta)
@@ -229,8 +159,8 @@ class Problem:
         return self.structure.model.invert(theta, self.shares, delta, slopes=bool(self.free.any()), tolerance=tolerance)
 
     @cached_property
-    def _coordinates(self) -> _Coordinates:
-        return _Coordinates.of(self.parameters)
+    def _coordinates(self) -> Coordinates:
+        return Coordinates.of(self.parameters)
 
     def _theta(self, point: Floats) -> Floats:
         theta = self.fixed.copy()

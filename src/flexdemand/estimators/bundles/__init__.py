@@ -1,0 +1,1 @@
+"""Demand for bundles from product-level shares (Wang, 2021)."""

@@ -1,0 +1,71 @@
+"""What a model of demand for bundles can answer, beyond what every fit can."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flexdemand.errors import listing, warn
+from flexdemand.estimators.bundles.answers import BundleModel, confounding
+from flexdemand.estimators.gmm.bootstrap import Draw
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.inference.bootstrap import Bootstrap, Statistic
+
+
+class BundleDraw(Draw, BundleModel):
+    """A draw of the market bootstrap that can also be asked about bundles."""
+
+    def __init__(self, draw: Draw) -> None:
+        BundleModel.__init__(self, draw._structure, draw._beta, draw._theta, draw._delta)
+        self.estimates = draw.estimates
+
+
+class BundleFit(GmmFit, BundleModel):
+    """Demand for bundles estimated by GMM. Print it for a summary.
+
+    A synergy that is at its bound, or whose interval would cross it, has no standard error, and the parametric
+    bootstrap holds it at its estimate.
+    """
+
+    def __init__(self, title: str, solution: Solution) -> None:
+        super().__init__(title, solution)
+        runaway = []
+        for parameter in self._synergies.means:
+            label, row = parameter.label, self.estimates.loc[parameter.label]
+            if label in self.covariance.index and not parameter.lower < row["lower"] <= row["upper"] < parameter.upper:
+                runaway.append(label)
+        self.estimates.loc[runaway, ["std_error", "lower", "upper"]] = np.nan
+        notes = [confounding(labels)] if (labels := self._confounded()) else []
+        if runaway:
+            notes.append(
+                f"The data do not keep {listing(runaway, 20)} away from the bound, so there is no standard error. If "
+                "the estimate is very negative, rule those bundles out with fixed={label: -inf}. If it is very "
+                "positive, the products are hardly bought apart, and any large value fits as well."
+            )
+        for note in notes:
+            warn(note)
+        self.notes += notes
+
+    def bootstrap(
+        self,
+        statistic: Callable[[Any], Statistic] | None = None,
+        *,
+        draws: int = 200,
+        seed: int | np.random.Generator = 0,
+        probes: int | None = None,
+    ) -> Bootstrap:
+        """Intervals from estimates on resampled markets, as for any GMM fit. A draw has the methods for bundles too."""
+        wrapped = None if statistic is None else lambda draw: statistic(BundleDraw(draw))
+        return super().bootstrap(wrapped, draws=draws, seed=seed, probes=probes)
+
+    def _confounded(self) -> list[str]:
+        family, model = self._synergies, self._structure.model
+        if not self._structure.characteristics.names and not family.deviations.parameters:
+            return []
+        involved = np.zeros(len(family.means), bool)
+        for block in model.blocks:
+            twice = family.terms.index(block.rows, family.menu).diagonal(axis1=1, axis2=2)
+            involved |= family.terms.values[np.unique(twice)].any(axis=0)
+        labels = [mean.label for mean, used in zip(family.means, involved, strict=True) if used]
+        return [label for label in labels if label in self.covariance.index]

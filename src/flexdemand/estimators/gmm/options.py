@@ -1,0 +1,49 @@
+"""How GMM searches."""
+
+from dataclasses import dataclass
+
+from flexdemand.errors import InputError, require_count
+from flexdemand.models.inversion import TOLERANCE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """How GMM looks for the minimum of ``ξ(θ)'Z W Z'ξ(θ)``.
+
+    Parameters
+    ----------
+    starts
+        How many starting values to try. The first is the given or default one, and the rest are random around it.
+    tolerance
+        Stop when a further step would move the weighted moments by less than this: about as many standard errors.
+    max_evaluations
+        Give up on a start, and report that it did not converge, after this many inversions.
+    seed
+        Seeds the random starts.
+    threads
+        How many blocks of markets to invert at once. It pays for large data, and changes no result.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> search = fd.Search(starts=10)
+    """
+
+    starts: int = 1
+    tolerance: float = 1e-7
+    max_evaluations: int = 500
+    seed: int = 0
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        require_count("Search: starts", self.starts)
+        require_count("Search: max_evaluations", self.max_evaluations)
+        require_count("Search: seed", self.seed, 0)
+        require_count("Search: threads", self.threads)
+        if not (isinstance(self.tolerance, int | float) and self.tolerance > 0):
+            raise InputError(f"Search: tolerance must be a positive number, not {self.tolerance!r}.")
+
+    @property
+    def inversion_tolerance(self) -> float:
+        """A loose search needs no inversion to the last digit."""
+        return min(max(1e-6 * self.tolerance, TOLERANCE), 1e-8)

@@ -1,0 +1,1 @@
+"""Sieve BLP (Wang): the random-coefficients logit with the distribution of tastes left open."""

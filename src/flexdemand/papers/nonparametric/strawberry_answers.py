@@ -1,0 +1,90 @@
+"""What Section 5 asks of any model of strawberries: elasticities, pass-through and the portfolio effect."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Floats, Ints
+from flexdemand.data.layout import Block
+from flexdemand.economics.demand import Demand, elasticities
+from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
+from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
+from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.estimators.fit import Fit
+from flexdemand.papers import Settings
+from flexdemand.papers.nonparametric.strawberry_data import GOODS, by_good
+
+CURVE_POINTS = 15
+INDEX_QUANTILES = (0.5, 0.75)
+
+
+def medians(
+    demand: Demand, products: pd.DataFrame, tax_rate: float, count: int
+) -> tuple[dict[Any, float], dict[str, Floats]]:
+    """Table 4's medians over all markets, and those of Tables 6 and 7 over a sample's markets whose prices converge.
+
+    Also each counterfactual's prices in that sample.
+    """
+    prices, markets = by_good(products, "prices"), sampled_markets(products, count)
+    response = demand.respond(prices)
+    monopoly, duopoly = (ownership(np.broadcast_to(firms, prices.shape)) for firms in ([0, 0], [0, 1]))
+    markups, slopes = implied_markups(response, monopoly), elasticities(prices, response)
+    sampled, before, costs = demand.take(markets), prices[markets], (prices - markups)[markets]
+    equilibria = {"duopoly": solve_prices(sampled, costs, duopoly[markets], before).prices}
+    found: dict[Any, float] = {}
+    for j, good in enumerate(GOODS):
+        tax = tax_rate * before * np.eye(2)[j]
+        equilibria[good] = solve_prices(sampled, costs + tax, monopoly[markets], before).prices
+        by_market = {
+            "own elasticity": slopes[:, j, j],
+            "cross elasticity": slopes[:, j, 1 - j],
+            "pass-through": (equilibria[good] - before)[:, j] / tax[:, j],
+            "portfolio effect": ((before - equilibria["duopoly"]) / (before - costs))[:, j],
+        }
+        found |= {(name, good): pd.Series(values).median() for name, values in by_market.items()}
+        found["negative costs", good] = float(np.mean(markups[:, j] > prices[:, j]))
+    return found | {("unsolved", name): np.isnan(after[:, 0]).mean() for name, after in equilibria.items()}, equilibria
+
+
+def drawn_medians(products: pd.DataFrame, settings: Settings) -> Callable[[Fit], dict[Any, float]]:
+    """The answers in the same few markets for every draw, whose medians vary somewhat more than those of all would."""
+    count = settings["bootstrap_markets"]
+    markets, few = sampled_markets(products, count), products[products["draw_order"] < count]
+    return lambda fit: medians(demand_of(fit, markets), few, settings["tax_rate"], count)[0]
+
+
+def sampled_markets(products: pd.DataFrame, count: int) -> Ints:
+    return np.flatnonzero(by_good(products, "draw_order")[:, 0] < count)
+
+
+def demand_of(fit: Fit, markets: Ints | None = None) -> Demand:
+    chosen = np.arange(len(fit.data.market_ids)) if markets is None else markets
+    return fit._demand(Block(chosen, 2 * chosen[:, None] + np.arange(2)))
+
+
+def curve_prices(prices: Floats) -> Floats:
+    low, high = np.quantile(prices[:, 1], [0.25, 0.75])
+    return np.linspace(low, high, CURVE_POINTS)
+
+
+def at_quantiles(indices: Floats) -> Floats:
+    return np.quantile(indices, INDEX_QUANTILES, axis=0).diagonal()[None]
+
+
+def typical_demand(fit: ChoiceFit, prices: Floats) -> Demand:
+    """The mixed logit in one market of medians, but for the organic mean utility, which is at its upper quartile."""
+    demand, medians = demand_of(fit), np.median(prices, axis=0)[None]
+    assert isinstance(demand, ChoiceDemand)
+    values, slopes = demand.utility.at(np.broadcast_to(medians, prices.shape))
+    typical = np.stack([medians, at_quantiles(values[..., -1])], axis=2)
+    utility = LinearUtility(medians, typical, np.median(slopes, axis=0)[None])
+    return replace(demand.take(np.zeros(1, np.intp)), utility=utility)
+
+
+def organic_curve(typical: Demand, prices: Floats) -> dict[Any, float]:
+    moved = np.column_stack([np.full(CURVE_POINTS, np.median(prices[:, 0])), curve_prices(prices)])
+    values = elasticities(moved, typical.take(np.zeros(CURVE_POINTS, np.intp)).respond(moved))[:, 1, 1]
+    return {("curve", str(point)): value for point, value in enumerate(values)}
