@@ -68,7 +68,9 @@ class Design:
 
     def uses(self, variable: str) -> Bools:
         """Which columns depend on a column of the table."""
-        return np.isin(np.arange(len(self.names)), self.recipe.variable_indices.get(variable, []))
+        used = np.zeros(len(self.names), bool)
+        used[list(self.recipe.variable_indices.get(variable, []))] = True
+        return used
 
     def has(self, name: str) -> bool:
         """Whether a term or a column has this name."""

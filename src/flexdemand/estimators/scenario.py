@@ -55,8 +55,10 @@ def _chosen_rows(data: Markets, which: Column, role: str) -> Bools:
     table = data.table
     is_column = isinstance(which, str) and (which in table or which not in data.product_ids)
     given = np.asarray(which, object).ravel() if not is_column else np.array([])
+    if not is_column and not len(given):
+        return np.zeros(len(data), bool)
     are_flags = len(given) == len(data) and all(isinstance(v, int | float | np.number) and v in (0, 1) for v in given)
-    if is_column or are_flags or (len(given) and all(isinstance(value, bool | np.bool_) for value in given)):
+    if is_column or are_flags or all(isinstance(value, bool | np.bool_) for value in given):
         flags = table.series(which, role)
         if not flags.isin([0, 1]).all():
             raise table.error(f"{role} must be true or false in every row, or a list of product_ids.")

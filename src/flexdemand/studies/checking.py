@@ -15,7 +15,8 @@ from flexdemand.data.markets import Markets, market_sizes
 from flexdemand.data.regression import Regression
 from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, counted, listing
+from flexdemand.errors import counted, listing
+from flexdemand.estimators.bounds.problem import require_enough_markets
 from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.nonparametric.options import Options, Restrictions
 from flexdemand.estimators.nonparametric.sample import Sample
@@ -95,7 +96,7 @@ def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
         "sieve": lambda: require_outside_good(data),
         "bundles": lambda: with_bundles(structure, category, bundles=None if category else Bundles(products=2)),
         "nonparametric": lambda: Sample.of(data, Specification(linear="prices"), Options(Restrictions())),
-        "bounds": lambda: _require_markets(data),
+        "bounds": lambda: require_enough_markets(len(data.market_ids)),
     }
     findings.obstacles = {method: failure_of(check) for method, check in checks.items()}
     findings.cautions = list(dict.fromkeys(findings.cautions))
@@ -143,6 +144,7 @@ def _column_checks(table: DataTable) -> Iterator[Callable[[], object]]:
 
 
 def _row_problems(table: DataTable) -> Iterator[str]:
+    """``Markets`` stops at the first of these. Here all are listed, even if other columns cannot be read."""
     frame = table.frame
     if (sales := "shares" if "shares" in table else "quantities") in table:
         values = pd.to_numeric(frame[sales], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -181,8 +183,3 @@ def _cautions(table: DataTable) -> Iterator[str]:
             text = pd.to_numeric(values, errors="coerce").isna().to_numpy()
             if 0 < text.mean() < 0.5:
                 yield f"Column {name!r} looks numeric, but has {values[text].iloc[0]!r} in {table.where(text)}."
-
-
-def _require_markets(data: Markets) -> None:
-    if len(data.market_ids) < 10:
-        raise InputError(f"A confidence set needs many independent markets, but there are {len(data.market_ids)}.")

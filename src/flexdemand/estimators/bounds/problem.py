@@ -64,8 +64,8 @@ class BoundsProblem:
             )
         clusters = market_clusters(data, structure.spec)
         observations = len(data.market_ids) if clusters is None else int(clusters.max()) + 1
-        if observations < 10 and options.critical_value != "none":
-            raise InputError(f"A confidence set needs many independent markets, but there are {observations}.")
+        if options.critical_value != "none":
+            require_enough_markets(observations)
 
         labels = (*regression.names(regression.free), *(parameter.label for parameter in free))
         ranges = [(-reach, reach) for reach in _linear_reach(regression)]
@@ -108,6 +108,11 @@ class BoundsProblem:
         """None if the shares cannot be inverted at these values of the free nonlinear parameters."""
         deltas = self.curve.invert(self.theta(free)) if deltas is None else deltas
         return None if deltas is None else Profile(self.inequalities(deltas), self.test, *self.box[self.linear].T)
+
+
+def require_enough_markets(count: int) -> None:
+    if count < 10:
+        raise InputError(f"A confidence set needs many independent markets, but there are {count}.")
 
 
 def _linear_reach(regression: Regression) -> Floats:
