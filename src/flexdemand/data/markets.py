@@ -26,6 +26,15 @@ class Markets:
     drop_zero_shares
         Drop the rows whose share is zero or missing instead of refusing them. That selects on the demand shock.
 
+    Attributes
+    ----------
+    products
+        The product table, in the order given and without any dropped rows.
+    market_ids, product_ids
+        The distinct ids, sorted.
+    prices, shares, inside_shares
+        By row. Inside shares are ``s_j / Σ_k s_k`` within a market.
+
     Examples
     --------
     >>> import flexdemand as fd
@@ -66,6 +75,7 @@ class Markets:
 
     @property
     def shares(self) -> Floats:
+        """As given, or ``quantities / market_size``."""
         if "shares" not in self.table:
             raise self.table.error(
                 "quantities alone do not give shares. Add a market_size column, or use fit_bounds, which needs none."

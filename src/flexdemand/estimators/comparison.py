@@ -20,6 +20,14 @@ class Comparison:
     ----------
     estimates
         ``model``, ``label``, ``estimate``, ``std_error``, ``lower`` and ``upper``. Bounds have only the last two.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> fit = fd.fit_mixed_logit(fd.Markets(fd.simulate_two_goods(100)), fd.Specification(linear="1 + x + prices"))
+    >>> table = fd.compare_fits({"A & B": fit})
+    >>> r"A \\& B" in table.to_latex(), r"A \\& B" in table.to_markdown(), table.to_csv().splitlines()[0]
+    (True, True, 'model,label,estimate,std_error,lower,upper')
     """
 
     estimates: pd.DataFrame
@@ -32,6 +40,7 @@ class Comparison:
         return latex(self._table)
 
     def to_markdown(self) -> str:
+        """A pipe table under its title."""
         from flexdemand.display.markup import markdown
 
         return markdown(self._table)

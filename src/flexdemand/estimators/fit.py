@@ -38,6 +38,7 @@ class Counterfactual:
 
     @property
     def converged(self) -> bool:
+        """Whether prices converged in every market."""
         return bool(self.markets["converged"].all())
 
 
@@ -87,9 +88,10 @@ class Fit(ABC):
         return self._pairs("diversion", lambda d, rows, prices: measures.diversion_ratios(d.respond(prices)))
 
     def costs(self, firm_ids: Column = "firm_ids") -> pd.DataFrame:
-        """The marginal ``costs`` at which observed prices are a Bertrand equilibrium.
+        """The marginal ``costs`` at which observed prices are a Bertrand equilibrium: ``s + (O ∘ ∂s/∂p)'(p − c) = 0``.
 
-        ``markups`` is price less cost. ``lerner`` is that over price, which PyBLP calls the markup.
+        ``O`` tells which products share a firm. ``markups`` is price less cost. ``lerner`` is that over price, which
+        PyBLP calls the markup.
         """
         costs = self._costs(firms_of(self.data, firm_ids))
         self._report_negative(costs)
@@ -120,6 +122,7 @@ class Fit(ABC):
     ) -> Counterfactual:
         """The Bertrand equilibrium after a merger, a tax, a cost change or the removal of products, or all at once.
 
+        The new prices solve ``s + (O ∘ ∂s/∂p)'(p − c − tax) = 0``, where ``O`` tells which products share a firm.
         Each argument is a column's name, one value for all rows, or a value for each row.
 
         Parameters

@@ -61,7 +61,18 @@ def fit_mixed_logit(
 
 
 class TypesFit(GmmFit):
-    """A mixed logit with discrete consumer types."""
+    """A mixed logit with discrete consumer types, ``s_j = Σ_k w_k s_jk``. It answers all that any mixed logit does.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices", types=2)
+    >>> fixed = {"gap[prices:type2]": 10.0, "log_odds[type2]": 0.0}
+    >>> fd.fit_mixed_logit(fd.Markets(fd.load_dataset("nevo_products")), spec, fixed=fixed).types.round(1)
+           share  prices
+    type1    0.5   -36.9
+    type2    0.5   -26.9
+    """
 
     @property
     def types(self) -> pd.DataFrame:

@@ -28,6 +28,32 @@ class Bounds(Projections):
         Whether the shares could be inverted at every value tried.
     notes
         The assumptions, and whatever else a reader of the bounds should know.
+
+    Examples
+    --------
+    The outside share is known to within 0.02. The set holds the estimate that knows it exactly:
+
+    >>> import flexdemand as fd
+    >>> products = fd.simulate_two_goods(300)
+    >>> outside = 1 - products.groupby("market_ids")["shares"].transform("sum")
+    >>> spec = fd.Specification(linear="1 + x + prices")
+    >>> bounds = fd.fit_bounds(fd.Markets(products), spec, outside_share=(outside - 0.02, outside + 0.02))
+    >>> point = fd.fit_mixed_logit(fd.Markets(products), spec).estimates["estimate"].to_dict()
+    >>> bounds.contains(point), bounds.contains(point | {"prices": -2.0})
+    (True, False)
+    >>> bounds.own_elasticities().head(1).round(1)
+       market_ids  product_ids  lower  upper
+    0           0            1   -0.3   -0.3
+    >>> bounds.elasticities().shape, bounds.diversion().shape
+    ((1200, 5), (1200, 5))
+    >>> bounds.shares().shape, bounds.demand_shocks().shape, bounds.markups().shape
+    ((600, 4), (600, 4), (600, 4))
+    >>> bounds.counterfactual(firm_ids=1).head(1).round(1)
+       market_ids  product_ids  prices_before  lower  upper
+    0           0            1            1.1    1.3    1.4
+    >>> lower, upper = bounds.project(lambda model: model.consumer_surplus()["consumer_surplus"])
+    >>> round(float(lower), 1), round(float(upper), 1)
+    (1.1, 1.4)
     """
 
     def __init__(self, problem: BoundsProblem, options: BoundsOptions, slices: Sequence[Slice], step: Floats) -> None:

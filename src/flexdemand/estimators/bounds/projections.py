@@ -56,7 +56,7 @@ class Projections:
         self.data, self._problem, self._accepted = problem.structure.data, problem, accepted
 
     def shares(self) -> pd.DataFrame:
-        """Market shares, with the outside good counted."""
+        """Market shares ``s̃_j (1 − s₀)``, where ``s̃`` are the shares of the products' own sales."""
         shares = self._problem.curve.shares
         return self.data.ids().assign(lower=shares.min(axis=0), upper=shares.max(axis=0))
 
@@ -82,6 +82,7 @@ class Projections:
         return self._pairs(lambda rows, response: measures.elasticities(self.data.prices[rows], response))
 
     def own_elasticities(self) -> pd.DataFrame:
+        """``∂log s_j/∂log p_j``, one row per product."""
         return self._products(lambda rows, at: diagonal(measures.elasticities(self.data.prices[rows], at)))
 
     def diversion(self) -> pd.DataFrame:

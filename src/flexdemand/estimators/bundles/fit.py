@@ -22,10 +22,31 @@ class BundleDraw(Draw, BundleModel):
 
 
 class BundleFit(GmmFit, BundleModel):
-    """Demand for bundles estimated by GMM. Print it for a summary.
+    """Demand for bundles estimated by GMM. Print it for a summary. It answers all that a mixed logit does.
 
     A synergy that is at its bound, or whose interval would cross it, has no standard error, and the parametric
     bootstrap holds it at its estimate.
+
+    Examples
+    --------
+    Demand at an assumed synergy of one, which makes the two goods complements:
+
+    >>> import flexdemand as fd
+    >>> data, spec = fd.Markets(fd.simulate_two_goods(100)), fd.Specification(linear="1 + x + prices")
+    >>> fit = fd.fit_bundles(data, spec, fixed={"synergy[Intercept]": 1.0})
+    >>> fit.bundle_shares().head(4).round(2)
+       market_ids  bundle  size  shares
+    0           0      ()     0    0.43
+    1           0    (1,)     1    0.28
+    2           0    (2,)     1    0.10
+    3           0  (1, 2)     2    0.18
+    >>> fit.group_elasticities("firm_ids").head(2).round(2)
+             by  group  with_respect_to  elasticity  markets
+    0  firm_ids      1                1       -1.72      100
+    1  firm_ids      1                2       -0.29      100
+    >>> fit.bundle_pricing(firm_ids=1, costs=0.5).bundles.head(1).round(2)
+       market_ids  bundle  prices  shares  discount
+    0           0  (1, 2)     2.7    0.29      0.39
     """
 
     def __init__(self, title: str, solution: Solution) -> None:

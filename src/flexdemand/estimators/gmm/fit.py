@@ -39,6 +39,34 @@ class GmmFit(ChoiceFit):
         ``ξ'Z W Z'ξ``, as PyBLP reports it.
     notes
         Whatever a reader of the estimates should know.
+
+    Examples
+    --------
+    Nevo's cereals, as a plain logit:
+
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+    >>> fit.j_test.degrees_of_freedom, fit.first_stage.index.tolist(), fit.utilities().columns[2:].tolist()
+    (19, ['prices'], ['delta', 'xi'])
+    >>> fit.elasticities().head(2).round(2)
+      market_ids product_ids with_respect_to  elasticity
+    0      C01Q1       F1B04           F1B04       -2.14
+    1      C01Q1       F1B04           F1B06        0.03
+    >>> fit.own_elasticities().shape, fit.diversion().shape, fit.pass_through().shape
+    ((2256, 3), (54144, 4), (54144, 4))
+    >>> fit.costs().head(1).round(3)
+      market_ids product_ids  costs  markups  lerner
+    0      C01Q1       F1B04  0.034    0.038   0.524
+    >>> fit.counterfactual(firm_ids=1).products.head(1).round(3)
+      market_ids product_ids  prices  shares  prices_before  shares_before
+    0      C01Q1       F1B04   0.086   0.009          0.072          0.012
+    >>> steeper = fit.at({"prices": -60.0})
+    >>> [round(float(model.consumer_surplus()["consumer_surplus"].mean()), 3) for model in (fit, steeper)]
+    [0.022, 0.011]
+    >>> fit.bootstrap(draws=20).intervals().round(1)
+            estimate  std_error  lower  upper
+    prices     -30.0        0.8  -31.8  -29.0
     """
 
     def __init__(self, title: str, solution: Solution) -> None:

@@ -48,8 +48,21 @@ class NonparametricFit(NonparametricDemand):
     cross_validation
         For each degree that was tried, the held-out ``mse`` of ``ξ``, and the held-out objective over that, the
         ``criterion`` whose least value chooses. None if there was no choice.
-    notes
-        Whatever a reader of the estimates should know.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.simulate_two_goods())
+    >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x + prices"), degree=1)
+    >>> fit.estimates["estimate"].round(1).to_dict()
+    {'x': 1.0, 'prices': -1.0, 'own_elasticity[1]': -1.4, 'own_elasticity[2]': -1.4}
+    >>> fit.violations["share"].round(2).to_dict()
+    {'monotone in shares': 0.0, 'diagonal dominance': 0.0, 'symmetry': 0.86, 'demand slopes down': 0.0}
+    >>> dearer = fit.shares_at(1.1 * data.prices)
+    >>> round(float(dearer["shares"].sum() / data.shares.sum()), 2)
+    0.94
+    >>> round(float(fit.utilities()["xi"].std()), 2)  # the truth is 0.15
+    0.15
     """
 
     def __init__(self, model: Model, optimum: Optimum, cross_validation: pd.DataFrame | None = None) -> None:
@@ -114,6 +127,7 @@ class NonparametricFit(NonparametricDemand):
 
     @cached_property
     def notes(self) -> list[str]:
+        """Whatever a reader of the estimates should know."""
         sample, notes = self._model.sample, []
         if not self.converged:
             notes.append(

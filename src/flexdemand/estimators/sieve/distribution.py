@@ -20,6 +20,19 @@ class TasteDistribution:
     """The distribution of ``v = Σ u``, a consumer's coefficients less the mean for their demographics.
 
     ``u`` has the density ``P(u)² φ(u)``. ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal.
+
+    Examples
+    --------
+    At degree zero the tastes are the base, here a normal with a standard deviation of five:
+
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices")
+    >>> tastes = fd.fit_sieve(data, spec, degree=0, sieve=fd.Sieve(scale={"prices": 5.0})).tastes
+    >>> tastes.coefficients.tolist(), tastes.moments().abs().round(6).tolist()
+    ([1.0], [5.0, 0.0, 3.0])
+    >>> tastes.marginal("prices", [0.0]).round(4).tolist(), tastes.density([[0.0]]).round(4).tolist()
+    ([0.0798], [0.0798])
     """
 
     terms: list[str]

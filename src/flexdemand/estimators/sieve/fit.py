@@ -67,8 +67,17 @@ class SieveFit(GmmFit):
         Of the polynomial.
     tastes
         The fitted distribution: ``moments()``, ``marginal(term)``, ``density(points)`` and ``coefficients``.
-    parametric
-        The first-step parametric fit that supplied the scales.
+
+    Examples
+    --------
+    >>> import flexdemand as fd
+    >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+    >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices")
+    >>> fit = fd.fit_sieve(data, spec, degree=3, sieve=fd.Sieve(scale={"prices": 5.0}))
+    >>> fit.at_degree(2).degree, fit.parametric.degree
+    (2, 0)
+    >>> fit.compare_degrees().table.columns.tolist()
+    [0, 2, 3]
     """
 
     _draw: ClassVar[type[SieveDraw]] = SieveDraw
@@ -93,6 +102,7 @@ class SieveFit(GmmFit):
 
     @property
     def parametric(self) -> "SieveFit":
+        """The first-step fit with ``P = 1``, which supplied the scales."""
         return self.at_degree(0)
 
     def at_degree(self, degree: int) -> "SieveFit":
