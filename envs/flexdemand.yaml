@@ -5,7 +5,7 @@ dependencies:
   - pip
   - pip:
       - charset-normalizer>=3.3
-      - cvxpy>=1.6
+      - cvxpy>=1.7
       - filelock>=3.13
       - formulaic>=1.2
       - jinja2>=3.1
@@ -15,8 +15,8 @@ dependencies:
       - openpyxl>=3.1
       - pandas>=3.0
       - piqp>=0.6
-      - pyarrow>=16
-      - pyblp>=1.1
+      - pyarrow>=19.0.1
+      - pyblp>=1.2
       - pyhdfe>=0.2
       - pylatexenc>=2.10
       - pyyaml>=6
