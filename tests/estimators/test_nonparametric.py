@@ -12,6 +12,7 @@ from flexdemand.economics.demand import elasticities
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.estimators.nonparametric.plots import plot_elasticity_curves
+from flexdemand.inference.covariance import normal_errors
 from flexdemand.inference.score_bootstrap import uniform_critical_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.errors.FlexdemandWarning")
@@ -218,6 +219,28 @@ def test_row_order_ids_and_units_do_not_matter():
     pd.testing.assert_series_equal(
         other.own_elasticities()["elasticity"].sort_index(), noisy().own_elasticities()["elasticity"], rtol=1e-3
     )
+
+
+def test_rounding_errors_do_not_change_seeded_draws():
+    frame, found = simulate_two_goods(800), []
+    for scale in 1 + 1e-13 * np.arange(4):
+        data = fd.Markets(frame.assign(prices=scale * frame.prices, x=frame.x / scale))
+        fit = fit_nonparametric(data, FREE, degree=Degree(2, 1))
+        draws = fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"].median(), draws=3).draws
+        found.append(np.r_[draws.statistic, fit.elasticity_curve(1).band_upper])
+    np.testing.assert_allclose(found[1:], [found[0]] * 3, rtol=1e-5)
+
+
+def test_normal_errors_have_their_covariance_and_follow_it_smoothly():
+    # Equal correlations leave the eigenvectors open, and the last variable repeats the first.
+    correlation = (np.eye(3) + 1)[np.ix_([0, 1, 2, 0], [0, 1, 2, 0])] / 2
+    sizes = np.array([1e-6, 1, 1e6, 1])
+    drawn = normal_errors(correlation * np.outer(sizes, sizes), 50_000, np.random.default_rng(0)) / sizes
+    np.testing.assert_allclose(np.cov(drawn.T), correlation, atol=0.02)
+    for seed in range(5):
+        rounding = 1e-15 * np.random.default_rng(seed).normal(size=(4, 4))
+        again = normal_errors(correlation + rounding + rounding.T, 50_000, np.random.default_rng(0))
+        np.testing.assert_allclose(again, drawn, atol=1e-5)
 
 
 def test_curves_follow_the_logit_and_bands_enclose_intervals():

@@ -14,6 +14,23 @@ def covariance_of(influence: Floats, clusters: Ints | None) -> Floats:
     return sums.T @ sums
 
 
+def root_of(covariance: Floats) -> Floats:
+    """The symmetric square root, which may be singular.
+
+    Seeded normal draws go through this one, because it moves only a little with rounding errors. Eigenvectors, and
+    the factors of QR or of pivoted Cholesky, flip and swap with them, and would give each machine its own draws.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def normal_errors(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """``(count, n)`` draws from ``N(0, covariance)``, whose variances are positive but may be of any sizes."""
+    deviations = np.sqrt(covariance.diagonal())
+    root = root_of(covariance / np.outer(deviations, deviations))
+    return rng.standard_normal((count, len(root))) @ root * deviations
+
+
 def sensitivity(jacobian: Floats) -> tuple[Floats, Bools]:
     """``−(G'G)⁻¹G'``, which maps weighted moments to estimation errors, and the parameters that ``G`` leaves open."""
     lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)

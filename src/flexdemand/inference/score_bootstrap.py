@@ -3,6 +3,7 @@
 import numpy as np
 
 from flexdemand.arrays import Floats
+from flexdemand.inference.covariance import normal_errors
 
 
 def uniform_critical_value(loadings: Floats, level: float, draws: int, rng: np.random.Generator) -> float:
@@ -15,5 +16,5 @@ def uniform_critical_value(loadings: Floats, level: float, draws: int, rng: np.r
     usable = np.isfinite(lengths) & (lengths > 0)
     if not usable.any():
         return np.nan
-    root = np.asarray(np.linalg.qr((loadings[usable] / lengths[usable, None]).T, mode="r"))
-    return float(np.quantile(np.abs(rng.standard_normal((draws, len(root))) @ root).max(axis=1), level))
+    scaled = loadings[usable] / lengths[usable, None]
+    return float(np.quantile(np.abs(normal_errors(scaled @ scaled.T, draws, rng)).max(axis=1), level))

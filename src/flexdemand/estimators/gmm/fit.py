@@ -16,6 +16,7 @@ from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import (
     ChiSquaredTest,
     covariance_of,
+    normal_errors,
     normal_interval,
     overidentification,
     sensitivity,
@@ -164,12 +165,11 @@ class GmmFit(ChoiceFit):
         ['estimate', 'std_error', 'lower', 'upper']
         """
         drawn = self.estimates.dropna()
-        centre, errors = drawn["estimate"].to_numpy(), drawn["std_error"].to_numpy()
-        correlation = self.covariance.loc[drawn.index, drawn.index].to_numpy() / np.outer(errors, errors)
+        centre, covariance = drawn["estimate"].to_numpy(), self.covariance.loc[drawn.index, drawn.index].to_numpy()
         sigmas = drawn.index.isin([p.label for p in self._structure.model.parameters if p.deviation])
 
         def draw(rng: np.random.Generator) -> Statistic:
-            noise = errors * rng.multivariate_normal(np.zeros(len(drawn)), correlation, method="eigh")
+            noise = normal_errors(covariance, 1, rng)[0]
             roots = np.sign(centre) * np.sqrt(np.maximum(centre * (centre + 2 * noise), 0))
             return statistic(self.at(dict(zip(drawn.index, np.where(sigmas, roots, centre + noise), strict=True))))
 

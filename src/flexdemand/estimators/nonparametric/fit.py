@@ -18,7 +18,7 @@ from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.size import describe
 from flexdemand.estimators.scenario import Scenario
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
-from flexdemand.inference.covariance import normal_interval
+from flexdemand.inference.covariance import normal_interval, root_of
 from flexdemand.inference.score_bootstrap import uniform_critical_value
 
 BAND_DRAWS = 5_000
@@ -115,10 +115,10 @@ class NonparametricFit(NonparametricDemand):
         """
         require_count("draws", draws, 2)
         program = self._model.program
-        root = program.decomposition[0] @ self._noise_root
+        scores = self._model.scores(self._coefficients)
 
         def draw(rng: np.random.Generator) -> Statistic:
-            optimum = program.solve(root @ rng.standard_normal(root.shape[1]))
+            optimum = program.solve(program.decomposition[0] @ (rng.standard_normal(len(scores)) @ scores))
             if not optimum.converged:
                 raise ArithmeticError(f"The solver stopped with the status {optimum.status!r}.")
             return statistic(NonparametricDemand(self._model, optimum.coefficients))
@@ -188,13 +188,10 @@ class NonparametricFit(NonparametricDemand):
         }
 
     @cached_property
-    def _noise_root(self) -> Floats:
-        return self._model.noise_root(self._coefficients)
-
-    @cached_property
     def _root(self) -> Floats:
         """A root of the coefficients' covariance."""
-        return self._model.program.decomposition[1] @ self._noise_root
+        scores = self._model.scores(self._coefficients)
+        return self._model.program.decomposition[1] @ root_of(scores.T @ scores)
 
     def __repr__(self) -> str:
         model, spec = self._model, self._model.sample.spec

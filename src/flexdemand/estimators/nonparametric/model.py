@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from flexdemand.arrays import Floats, Ints, solve_each
+from flexdemand.arrays import Floats, Ints, group_sums, solve_each
 from flexdemand.data.formulas import Design
 from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.estimators.nonparametric.instruments import Instruments, Projection
@@ -14,7 +14,6 @@ from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.program import Program
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.size import require_bearable
-from flexdemand.inference.covariance import covariance_of
 from flexdemand.models.inverse_demand import InverseSieve, Points
 from flexdemand.models.shape_restrictions import inequalities, symmetry
 
@@ -122,10 +121,10 @@ class Model:
             units=spreads[0] * np.r_[np.ones(shape.size), 0.1 / spreads[1:]],
         )
 
-    def noise_root(self, coefficients: Floats) -> Floats:
-        """A root of the covariance of ``U'Q'ξ``, the moments that the estimates respond to; see ``decomposition``.
+    def scores(self, coefficients: Floats) -> Floats:
+        """The terms of ``U'Q'ξ``, the moments that the estimates respond to; see ``decomposition``.
 
-        Each market, or cluster, adds one score: the sum over its equations of ``U_j'q_jt ξ_jt``.
+        Each market, or cluster, has one row: the sum over its equations of ``U_j'q_jt ξ_jt``.
         """
         left, residuals = self.program.decomposition[0], self.residuals(coefficients)
         scores, first = np.zeros((len(self.sample), left.shape[1])), 0
@@ -136,8 +135,7 @@ class Model:
                 scores[:, part] += projection.expand(own[:, part]) * residuals[:, good, None]
             first += len(own)
             del projection
-        values, vectors = np.linalg.eigh(covariance_of(scores, self.sample.clusters))
-        return vectors * np.sqrt(np.maximum(values, 0))
+        return scores if self.sample.clusters is None else group_sums(scores, self.sample.clusters)
 
     def elasticity_gradient(self, demand: InvertedDemand, markets: Ints, good: int, price: int) -> Floats:
         """The gradient of ``∂log s_good / ∂log p_price`` in the coefficients, at the demand's own shares and prices.

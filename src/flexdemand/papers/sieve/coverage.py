@@ -15,6 +15,7 @@ from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import sieve_structure
+from flexdemand.inference.covariance import normal_errors
 from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import design_of
 from flexdemand.papers.sieve.draws import Objectives, Surface, price_tastes
@@ -131,7 +132,7 @@ def normal_draws(search: SieveSearch, solution: Solution, count: int, rng: np.ra
     """The parametric bootstrap: α, β, σ and the intercepts from their asymptotic normal distribution."""
     problem, fit = _emulated(search), GmmFit("", solution)
     emulator, shape = problem.emulator, (len(problem.structure.data.market_ids), -1)
-    drawn = rng.multivariate_normal(fit.estimates["estimate"], fit.covariance, count, method="eigh")
+    drawn = fit.estimates["estimate"].to_numpy() + normal_errors(fit.covariance.to_numpy(), count, rng)
     scales = np.abs(drawn[:, 2:])
     surface = Surface(problem, search.size, scales.min(axis=0) - 1e-3, scales.max(axis=0) + 1e-3, (8,))
     coordinates = emulator.coordinates(surface.probed(scales))
