@@ -292,8 +292,7 @@ def test_stored_estimates_are_what_the_code_gives(name, variant, tastes, product
 def test_stored_intervals_are_what_the_code_gives(variant, markets):
     rows, rng, design = first_replication(f"coverage_{markets}", variant, "mixture", "few", markets)
     again = coverage.replication(rng, design, PAPER["estimation"], PAPER["coverage"]["draws"])
-    # The signs of eigenvectors, which depend on the BLAS, decide which parametric draws are made.
-    ours, theirs = (table.query("degree > 0").filter(like="_length").to_numpy() for table in (again, rows))
+    ours, theirs = (table.filter(like="_length").to_numpy() for table in (again, rows))
     assert ours == pytest.approx(theirs, rel=0.02)
 
 
