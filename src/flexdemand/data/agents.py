@@ -25,7 +25,7 @@ class Agents:
         order = np.argsort(markets, kind="stable")
         order = order[markets[order] >= 0]
         sizes = np.bincount(markets[order])
-        require_at_most(MOST_DRAWS, sizes.max(), "agents in one market", table.source, "Use a sample of them.")
+        require_at_most(MOST_DRAWS, int(sizes.max()), "agents in one market", table.source, "Use a sample of them.")
         slots = np.arange(sizes.max())
         real = slots < sizes[:, None]
         rows = order[(np.cumsum(sizes) - sizes)[:, None] + np.where(real, slots, 0)]

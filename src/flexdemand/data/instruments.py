@@ -174,7 +174,7 @@ def _spread_of_differences(values: Floats, markets: Ints) -> Floats:
     """Over all ordered pairs in a market of ``n``, the squared differences sum to ``2n Σ (x − x̄)²``."""
     sizes = np.bincount(markets)[markets, None]
     squares = 2 * sizes * (values - _totals(values, markets) / sizes) ** 2
-    return np.sqrt(squares.sum(axis=0) / max((sizes - 1).sum(), 1))
+    return np.sqrt(squares.sum(axis=0) / max(int((sizes - 1).sum()), 1))
 
 
 def _pairwise(table: DataTable, names: list[str], values: Floats) -> dict[str, Floats]:

@@ -63,7 +63,8 @@ class Markets:
             )
         sizes = np.bincount(markets)
         largest = f"products in market {self.market_ids[int(sizes.argmax())]}"
-        require_at_most(MOST_PRODUCTS, sizes.max(), largest, table.source, "Group the smallest, or check market_ids.")
+        cure = "Group the smallest, or check market_ids."
+        require_at_most(MOST_PRODUCTS, int(sizes.max()), largest, table.source, cure)
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
         self.agents = None if agents is None else Agents.of(DataTable.of(agents, "agents"), self.market_ids)

@@ -162,7 +162,7 @@ class ListedBundles:
         return ListedChoices(self.incidence, odds, self.incidence.T @ odds, shift + np.log(totals), weights)
 
     def first_guess(self, shares: Floats, weights: Floats) -> Floats:
-        return logit_guess(shares, weights, self.incidence.sum(axis=1).max())
+        return logit_guess(shares, weights, int(self.incidence.sum(axis=1).max()))
 
     def take(self, markets: Ints) -> "ListedBundles":
         return ListedBundles(self.incidence, self.synergies[markets])

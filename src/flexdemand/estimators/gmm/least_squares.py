@@ -109,7 +109,7 @@ def _distance(residuals: Floats, jacobian: Floats, gradient: Floats) -> float:
     if not gradient.size:
         return 0.0
     spanned = jacobian @ np.linalg.lstsq(jacobian, residuals, rcond=1e-10)[0]
-    return float(min(np.linalg.norm(spanned), 100 * np.linalg.norm(gradient)))
+    return min(float(np.linalg.norm(spanned)), 100 * float(np.linalg.norm(gradient)))
 
 
 def _bounded_step(

@@ -27,7 +27,7 @@ class Projection:
         lengths = np.where(lengths > 0, lengths, 1.0)
         gram = functions @ functions.T / np.outer(lengths, lengths)
         factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-11, lower=True)
-        kept = pivots[:rank] - 1
+        kept = pivots[:rank].astype(np.intp) - 1
         return cls(functions, kept, np.tril(factor[:rank, :rank]) * lengths[kept, None])
 
     def coordinates(self, products: Floats) -> Floats:

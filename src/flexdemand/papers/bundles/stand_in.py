@@ -27,7 +27,7 @@ def simulate(rng: np.random.Generator, design: Settings, consumption: Settings, 
 
     def shock(*by: str) -> Floats:
         groups = sales.groupby(list(by)).ngroup().to_numpy()
-        return rng.normal(size=groups.max() + 1)[groups]
+        return rng.normal(size=int(groups.max()) + 1)[groups]
 
     spread = design["price_shocks"]
     scale = sales["category"].map(dict(design["price_volatility"])).to_numpy(float)

@@ -28,7 +28,7 @@ def simulate(
     listed = pd.read_csv(cereals, keep_default_na=False).nlargest(design["products"], "share").sort_index()
     on_sale = rng.random((design["markets"], len(listed))) < design["availability"]
     markets, items = np.nonzero(on_sale)
-    rows = listed.iloc[items].reset_index(drop=True)
+    rows = listed.take(items).reset_index(drop=True)
 
     def mean_of(values: Floats) -> Floats:
         return (np.bincount(items, values) / np.bincount(items))[items]
