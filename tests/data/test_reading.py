@@ -97,6 +97,8 @@ def test_a_guess_is_announced(content, warning, tmp_path):
         (CLEAN.to_parquet()[:300], "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), "Save it as .xlsx"),
     ],
+    # Every worker must collect the same names, and gzip's bytes hold the time.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_what_cannot_be_read_is_explained(content, message, tmp_path):
     with pytest.raises(fd.InputError, match=f"sales.csv.*{message}"):
