@@ -1,26 +1,27 @@
-# For --software-deployment-method conda. Jobs find flexdemand itself where Snakemake does.
+# For --software-deployment-method conda: the dependencies as requirements.txt pins them for this Python.
+# Jobs find flexdemand itself where Snakemake does.
 channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python=3.11
   - pip
   - pip:
-      - charset-normalizer>=3.3
-      - cvxpy>=1.7
-      - filelock>=3.13
-      - formulaic>=1.2
-      - jinja2>=3.1
-      - jsonschema>=4.20
-      - matplotlib>=3.9
-      - numpy>=2.2
-      - openpyxl>=3.1
-      - pandas>=3.0
-      - piqp>=0.6
-      - pyarrow>=19.0.1
-      - pyblp>=1.2
-      - pyhdfe>=0.2
-      - pylatexenc>=2.10
-      - pyyaml>=6
-      - scipy>=1.15
-      - snakemake>=9.20,<10
-      - threadpoolctl>=3.5
-      - tqdm>=4.66
+      - charset-normalizer==3.5.3
+      - cvxpy==1.9.4
+      - filelock==4.7.0
+      - formulaic==1.2.2
+      - jinja2==3.1.6
+      - jsonschema==4.26.0
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - piqp==0.7.0
+      - pyarrow==26.0.1
+      - pyblp==1.3.0
+      - pyhdfe==0.2.1
+      - pylatexenc==2.11
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - snakemake==9.27.2
+      - threadpoolctl==3.8.0
+      - tqdm==4.70.2

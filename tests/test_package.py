@@ -32,12 +32,40 @@ def test_every_public_name_has_an_example_and_a_place_in_the_manual():
 
 
 def test_the_environments_follow_the_declared_dependencies():
-    conda = yaml.safe_load((ROOT / "envs" / "flexdemand.yaml").read_text())
-    assert conda["dependencies"][-1]["pip"] == DEPENDENCIES
     pins = [Requirement(line) for line in (ROOT / "envs" / "requirements.txt").read_text().splitlines()[1:]]
     for needed in map(Requirement, DEPENDENCIES):
         versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == needed.name]
         assert versions and all(version in needed.specifier for version in versions), needed
+
+    python, _, packages = yaml.safe_load((ROOT / "envs" / "flexdemand.yaml").read_text())["dependencies"]
+    version = python.removeprefix("python=")
+    environment = {"python_version": version, "python_full_version": f"{version}.0"}
+    pinned = {pin.name: pin.specifier for pin in pins if pin.marker is None or pin.marker.evaluate(environment)}
+    assert packages["pip"] == [f"{needed.name}{pinned[needed.name]}" for needed in map(Requirement, DEPENDENCIES)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+@pytest.mark.parametrize(
+    ("versions", "chosen", "said"),
+    [
+        ({"python3": 12, "python3.13": 13}, "python3", ""),
+        ({"python3": 15, "python3.12": 12}, "python3.12", ""),
+        ({"python3": 9, "python3.11": 11}, "python3.11", ""),
+        ({"python3": 15}, "python3", "must be compiled"),
+        ({"python3": 9}, "", "needs Python 3.11"),
+    ],
+)
+def test_the_launcher_prefers_a_python_that_the_pins_have_wheels_for(versions, chosen, said, tmp_path):
+    for name, minor in versions.items():  # each claims a version, and names itself when asked for an environment
+        claim = f"import sys; sys.version_info = (3, {minor}, 0)"
+        (tmp_path / name).write_text(
+            f'#!/bin/sh\n[ "$1" = -c ] && exec "{sys.executable}" -S -c "{claim}; $2"\necho {name}; exit 1\n'
+        )
+        (tmp_path / name).chmod(0o755)
+    command = ["/bin/sh", "-eu", ROOT / "envs" / "activate.sh"]
+    done = subprocess.run(command, cwd=tmp_path, env={"PATH": tmp_path}, capture_output=True, text=True, check=False)
+    assert done.stdout.strip() == chosen
+    assert said in done.stderr if said else not done.stderr
 
 
 @pytest.mark.parametrize(
