@@ -5,13 +5,13 @@ import numpy as np
 from timing import Row, timed
 
 import flexdemand as fd
-from flexdemand.papers.nonparametric.designs import Draw, true_demand
+from flexdemand.papers.nonparametric.designs import SimulatedMarkets, true_demand
 
 DESIGN = {"demand": "mixed_logit", "xi_mean": 1.0, "x_coefficient": 1.0, "price_mean": -1.0, "price_sd": 0.15}
 
 
 def rows():
-    draw = Draw.of(DESIGN, 3000, 2, np.random.default_rng(0))
+    draw = SimulatedMarkets.of(DESIGN, 3000, 2, np.random.default_rng(0))
     fit = fd.fit_nonparametric(
         fd.Markets(draw.frame(true_demand(DESIGN, draw).shares)),
         fd.Specification(linear="x", instruments=["z"]),

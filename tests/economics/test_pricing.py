@@ -76,7 +76,7 @@ def test_prices_that_run_away_are_not_an_equilibrium():
         """The second step is huge, as an extrapolation's can be."""
 
         def respond(self, prices):
-            return replace(super().respond(prices), stiffness=-(prices**-2.0) / np.where(prices == 1.5, 1e13, 1))
+            return replace(super().respond(prices), lambda_diagonal=-(prices**-2.0) / np.where(prices == 1.5, 1e13, 1))
 
     for demand in (Inelastic(), Leaping()):
         assert not solve_prices(demand, np.full((1, 1), 0.5), np.ones((1, 1, 1), bool), np.ones((1, 1))).converged.any()

@@ -59,7 +59,7 @@ def matrices(fit):
 
 @cache
 def exact(linear):
-    """A logit without demand shocks, which the sieve holds exactly."""
+    """A logit without demand shocks, which the basis holds exactly."""
     frame = sample(logit, markets=300, noise=0.0)[0]
     return frame, fit_nonparametric(fd.Markets(frame), fd.Specification(linear=linear), degree=1)
 
@@ -285,7 +285,7 @@ def test_what_demand_alone_cannot_tell_is_refused():
         noisy().consumer_surplus()
 
 
-def test_a_sieve_that_is_too_large_is_refused_with_its_count_and_the_cure():
+def test_a_basis_that_is_too_large_is_refused_with_its_count_and_the_cure():
     data = fd.Markets(sample(logit, 10, 400)[0])
     with pytest.raises(fd.InputError, match=r"3,486,784,401 coefficients.*218,790 with Restr.*165 with both"):
         fit_nonparametric(data, FREE, degree=2)

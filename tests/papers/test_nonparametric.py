@@ -9,7 +9,7 @@ import flexdemand as fd
 from flexdemand.economics.pricing import implied_markups
 from flexdemand.papers.nonparametric import monte_carlo, strawberries, tables
 from flexdemand.papers.nonparametric.claims import claims
-from flexdemand.papers.nonparametric.designs import Draw, true_demand
+from flexdemand.papers.nonparametric.designs import SimulatedMarkets, true_demand
 from flexdemand.papers.nonparametric.stand_in import TrueDemand, simulate
 from flexdemand.papers.nonparametric.strawberry_data import NUMBERS, by_good, read_extract
 from flexdemand.replication.config import load_config
@@ -94,7 +94,7 @@ def shares_as_printed(design, x, xi, prices):
 
 @pytest.mark.parametrize("design", [PAPER["table_3"]["design"], *(FIGURES[n]["variants"][v] for n, v in VARIANTS)])
 def test_true_demand_follows_the_papers_formulas(design):
-    draw = Draw.of(design, 20, 2, np.random.default_rng(0))
+    draw = SimulatedMarkets.of(design, 20, 2, np.random.default_rng(0))
     response = true_demand(design, draw)
     np.testing.assert_allclose(response.shares, shares_as_printed(design, draw.x, draw.xi, draw.prices), rtol=1e-6)
     for good, step in enumerate(1e-5 * np.eye(2)):

@@ -75,7 +75,7 @@ def test_the_reference_cereal_interval_is_current():
     settings = CONFIG["cereal"]
     estimates = cereal.estimate(settings["variants"])
     pd.testing.assert_frame_equal(estimates, stored("cereal_estimates"), rtol=1e-4, atol=1e-6)
-    application = cereal.Application.of(estimates, "reconstructed", settings, generator(PAPER.stream("cereal")))
+    application = cereal.CerealAnalysis.of(estimates, "reconstructed", settings, generator(PAPER.stream("cereal")))
     found = application.projections(settings["check_lambda_points"])
     expected = stored("cereal_intervals").query(
         "variant == 'reconstructed' and check == 'frozen' and half_width == 0.05"

@@ -37,7 +37,7 @@ def formula_of(terms: Iterable[str], table: DataTable) -> str:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """A formula's columns, in the order written."""
 
     table: DataTable
@@ -46,7 +46,7 @@ class Design:
     recipe: ModelSpec
 
     @classmethod
-    def of(cls, formula: str, table: DataTable, all_levels: bool = False) -> "Design":
+    def of(cls, formula: str, table: DataTable, all_levels: bool = False) -> "DesignMatrix":
         """Evaluate a formula. With ``all_levels`` a categorical keeps the level that an intercept would replace."""
         parsed = parse_formula(formula)
         for variable in sorted(parsed.required_variables):

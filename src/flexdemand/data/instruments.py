@@ -9,7 +9,7 @@ import pandas as pd
 from flexdemand.arrays import Bools, Floats, Ints, group_sums
 from flexdemand.data.columns import DataTable
 from flexdemand.data.effects import levels_of
-from flexdemand.data.formulas import Design, formula_of
+from flexdemand.data.formulas import DesignMatrix, formula_of
 from flexdemand.data.layout import Layout
 from flexdemand.errors import InputError, counted, require_choice
 
@@ -143,7 +143,7 @@ def hausman_instruments(products: pd.DataFrame, within: str | Sequence[str] = ()
 
 
 def _characteristics(table: DataTable, given: str | Sequence[str], intercept: bool = True) -> tuple[list[str], Floats]:
-    design = Design.of(given if isinstance(given, str) else formula_of(given, table), table)
+    design = DesignMatrix.of(given if isinstance(given, str) else formula_of(given, table), table)
     keep = [index for index, name in enumerate(design.names) if intercept or name != "Intercept"]
     if not keep:
         raise table.error(f"{given!r} names no characteristic to build instruments from. Name an exogenous column.")

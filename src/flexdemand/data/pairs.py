@@ -8,7 +8,7 @@ import pandas as pd
 from flexdemand.arrays import Floats, Ints
 from flexdemand.data.bundles import Menu
 from flexdemand.data.columns import DataTable
-from flexdemand.data.formulas import Design, parse_formula
+from flexdemand.data.formulas import DesignMatrix, parse_formula
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, suggestion
 
@@ -24,7 +24,7 @@ class PairTerms:
     in the order of the categories. Within a category the two orders are averaged, so terms are symmetric.
     """
 
-    design: Design
+    design: DesignMatrix
     kinds: Ints  # (rows,)
     keys: Ints  # (kinds of pair,) sorted
     values: Floats  # (kinds of pair + 1, terms); the last row, of zeros, stands for pairs that are in no bundle
@@ -55,7 +55,7 @@ class PairTerms:
             {name: _column(data, menu, *source, first, second) for name, source in sources.items()},
             index=pd.RangeIndex(len(first)),
         )
-        design = Design.of(formula, DataTable(frame, f"{data.table.source} (pairs of products)"))
+        design = DesignMatrix.of(formula, DataTable(frame, f"{data.table.source} (pairs of products)"))
         values = design.values[: len(keys)].copy()
         values[within] = (values[within] + design.values[len(keys) :]) / 2
         return cls(design, kinds, keys, np.vstack([values, np.zeros(values.shape[1])]))

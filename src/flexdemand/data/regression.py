@@ -9,7 +9,7 @@ from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.clusters import clusters_of
 from flexdemand.data.columns import DataTable
 from flexdemand.data.effects import Effects, within
-from flexdemand.data.formulas import Design, formula_of
+from flexdemand.data.formulas import DesignMatrix, formula_of
 from flexdemand.data.specification import Specification
 from flexdemand.errors import listing, warn
 
@@ -21,12 +21,12 @@ COLLINEAR = 1e-9
 class Regression:
     """``δ = X β + effects + ξ`` with instruments ``Z``. The masks run over the columns of ``design``."""
 
-    design: Design
+    design: DesignMatrix
     effects: Effects
     endogenous: Bools
     free: Bools  # estimated by GMM
-    swallowed: Bools  # recovered from an effect by minimum distance
-    swallowing_effect: int | None
+    absorbed: Bools  # recovered from an effect by minimum distance
+    absorbing_effect: int | None
     fixed: Floats  # the coefficients that the user fixed, NaN elsewhere
     regressors: Floats  # (rows, free columns), effects absorbed
     instruments: Floats  # (rows, instruments), effects absorbed; the exogenous regressors come first
@@ -34,7 +34,7 @@ class Regression:
     clusters: Ints | None
 
     @classmethod
-    def of(cls, design: Design, spec: Specification, fixed: Floats | None = None) -> "Regression":
+    def of(cls, design: DesignMatrix, spec: Specification, fixed: Floats | None = None) -> "Regression":
         table = design.table
         effects = Effects.of(spec.absorb, table)
         values = np.full(len(design.names), np.nan) if fixed is None else fixed
@@ -46,10 +46,10 @@ class Regression:
         residuals = effects.absorb(design.values)
         constant = _vanished(residuals, design.values)
         free = ~constant & np.isnan(values)
-        swallowed = constant & np.isnan(values)
-        if effects.levels and list(names[swallowed]) == ["Intercept"]:
-            swallowed[:] = False  # the effects are the intercepts
-        effect = _swallowing_effect(design, effects, swallowed, endogenous) if swallowed.any() else None
+        absorbed = constant & np.isnan(values)
+        if effects.levels and list(names[absorbed]) == ["Intercept"]:
+            absorbed[:] = False  # the effects are the intercepts
+        effect = _absorbing_effect(design, effects, absorbed, endogenous) if absorbed.any() else None
         dependent = dependent_columns(residuals[:, free])
         if dependent.any():
             raise table.error(
@@ -59,9 +59,9 @@ class Regression:
 
         included = ~constant & ~endogenous
         excluded_names, excluded = excluded_instruments(table, spec)
-        absorbed = effects.absorb(excluded)
-        absorbed = np.where(_vanished(absorbed, excluded), 0.0, absorbed)
-        instruments = np.column_stack([residuals[:, included], absorbed])
+        within_effects = effects.absorb(excluded)
+        within_effects = np.where(_vanished(within_effects, excluded), 0.0, within_effects)
+        instruments = np.column_stack([residuals[:, included], within_effects])
         instrument_names = np.array([*names[included], *excluded_names], object)
         redundant = dependent_columns(instruments)
         if redundant.any():
@@ -75,8 +75,8 @@ class Regression:
             effects=effects,
             endogenous=endogenous,
             free=free,
-            swallowed=swallowed,
-            swallowing_effect=effect,
+            absorbed=absorbed,
+            absorbing_effect=effect,
             fixed=values,
             regressors=residuals[:, free],
             instruments=instruments[:, ~redundant],
@@ -93,7 +93,7 @@ class Regression:
         return [name for name, chosen in zip(self.design.names, which, strict=True) if chosen]
 
 
-def endogenous_columns(design: Design, spec: Specification) -> Bools:
+def endogenous_columns(design: DesignMatrix, spec: Specification) -> Bools:
     if spec.endogenous is None:
         return design.uses("prices")
     endogenous = np.zeros(len(design.names), bool)
@@ -110,7 +110,7 @@ def excluded_instruments(table: DataTable, spec: Specification) -> tuple[list[st
     given = table.numbered("demand_instruments") if spec.instruments is None else spec.instruments
     if not isinstance(given, str) and all(name in table for name in given):
         return list(given), np.array([table.numbers(name) for name in given]).reshape(len(given), len(table)).T
-    design = Design.of(given if isinstance(given, str) else formula_of(given, table), table)
+    design = DesignMatrix.of(given if isinstance(given, str) else formula_of(given, table), table)
     keep = [index for index, name in enumerate(design.names) if name != "Intercept"]
     return [design.names[index] for index in keep], design.values[:, keep]
 
@@ -138,20 +138,20 @@ def _vanished(residuals: Floats, values: Floats) -> Bools:
     return np.linalg.norm(residuals, axis=0) <= COLLINEAR * np.linalg.norm(values, axis=0)
 
 
-def _swallowing_effect(design: Design, effects: Effects, swallowed: Bools, endogenous: Bools) -> int:
-    """The effect from which minimum distance can recover the swallowed terms."""
-    values, names = design.values[:, swallowed], np.array(design.names, object)[swallowed]
+def _absorbing_effect(design: DesignMatrix, effects: Effects, absorbed: Bools, endogenous: Bools) -> int:
+    """The effect from which minimum distance can recover the absorbed terms."""
+    values, names = design.values[:, absorbed], np.array(design.names, object)[absorbed]
     dependent = dependent_columns(values)
     if dependent.any():
         raise design.table.error(
             f"the coefficient on {listing(names[dependent])} is not identified, because the term is zero or the terms "
             "before it explain it fully. Drop it from `linear`."
         )
-    if not (swallowed & endogenous).any():
+    if not (absorbed & endogenous).any():
         for index, levels in enumerate(effects.levels):
             if _vanished(within(values, levels), values).all():
                 return index
-    culprits = names[endogenous[swallowed]] if (swallowed & endogenous).any() else names[names != "Intercept"]
+    culprits = names[endogenous[absorbed]] if (absorbed & endogenous).any() else names[names != "Intercept"]
     raise design.table.error(
         f"the coefficient on {listing(culprits)} is not identified, because nothing varies within the absorbed "
         f"effects {listing(effects.names)}. Drop the term, or absorb fewer effects."

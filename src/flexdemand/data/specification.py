@@ -15,7 +15,7 @@ class Specification:
     Parameters
     ----------
     linear
-        Formula for ``x``. Terms that an absorbed effect swallows are recovered by minimum distance.
+        Formula for ``x``. Terms that do not vary within an absorbed effect are recovered by minimum distance.
     absorb
         Columns of fixed effects; ``"city:quarter"`` interacts two.
     random

@@ -14,9 +14,14 @@ class Response:
 
     shares: Floats  # (markets, products)
     slopes: Floats  # (markets, products, products); entry [t, j, k] is ∂s_j/∂p_k
-    # (markets, products) a negative diagonal that resembles the slopes and scales the price solver's steps. Without
+    # (markets, products) the Λ of Morrow and Skerlos (2011), a negative diagonal that scales the price steps. Without
     # one the solver takes the own slopes.
-    stiffness: Floats | None = None
+    lambda_diagonal: Floats | None = None
+
+    @property
+    def step_scale(self) -> Floats:
+        """What turns first-order conditions into units of price."""
+        return np.abs(self.slopes.diagonal(0, 1, 2) if self.lambda_diagonal is None else self.lambda_diagonal)
 
 
 @dataclass(frozen=True)

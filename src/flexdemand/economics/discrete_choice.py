@@ -80,12 +80,12 @@ class ChoiceDemand:
 
     def respond(self, prices: Floats) -> Response:
         choices, marginal = self.choose(prices)
-        # This stiffness turns the price solver into the ζ-markup iteration of Morrow and Skerlos (2011).
+        # This Λ turns the price solver into the ζ-markup iteration of Morrow and Skerlos (2011).
         if marginal.shape[1] == 1:
-            stiffness = matvec(choices.individual_shares, marginal[:, 0] * self.population.weights)
+            lambda_diagonal = matvec(choices.individual_shares, marginal[:, 0] * self.population.weights)
         else:
-            stiffness = matvec(choices.individual_shares * marginal, self.population.weights)
-        return Response(choices.shares, choices.jacobian(marginal), stiffness)
+            lambda_diagonal = matvec(choices.individual_shares * marginal, self.population.weights)
+        return Response(choices.shares, choices.jacobian(marginal), lambda_diagonal)
 
     def take(self, markets: Ints) -> "ChoiceDemand":
         return ChoiceDemand(self.population.take(markets), self.utility.take(markets))

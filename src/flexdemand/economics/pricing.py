@@ -35,29 +35,28 @@ class _Game:
     same_firm: Bools
     free: Bools  # prices that firms may change
 
-    def pull(self, prices: Floats) -> tuple[Floats, Floats]:
+    def residual(self, prices: Floats) -> tuple[Floats, Floats]:
         """The first-order conditions in units of price (positive where a rise pays), and each market's tolerance unit.
 
-        Dividing by the stiffness removes the false roots at which shares vanish.
+        Dividing by Λ removes the false roots at which shares vanish.
         """
         response = self.demand.respond(prices)
         conditions = response.shares + matvec((response.slopes * self.same_firm).mT, prices - self.costs)
-        stiffness = np.abs(diagonal(response.slopes) if response.stiffness is None else response.stiffness)
-        return np.where(self.free, conditions / stiffness, 0.0), np.abs(prices).mean(axis=1) + 1e-300
+        return np.where(self.free, conditions / response.step_scale, 0.0), np.abs(prices).mean(axis=1) + 1e-300
 
-    def curvature(self, prices: Floats) -> Floats:
-        """``∂pull_j/∂p_k`` by central differences, since models give no second derivatives."""
+    def jacobian(self, prices: Floats) -> Floats:
+        """``∂residual_j/∂p_k`` by central differences, since models give no second derivatives."""
         step = 1e-5 * (np.abs(prices).mean(axis=1, keepdims=True) + 1e-8)
         columns = [
-            (self.pull(prices + step * unit)[0] - self.pull(prices - step * unit)[0]) / (2 * step)
+            (self.residual(prices + step * unit)[0] - self.residual(prices - step * unit)[0]) / (2 * step)
             for unit in np.eye(prices.shape[1])
         ]
-        curvature = np.stack(columns, axis=2)
-        diagonal(curvature)[:] -= ~self.free
-        return curvature
+        jacobian = np.stack(columns, axis=2)
+        diagonal(jacobian)[:] -= ~self.free
+        return jacobian
 
-    def ceiling(self, start: Floats, pull: Floats) -> Floats:
-        return RUNAWAY * (np.abs(start) + np.abs(self.costs) + np.abs(pull)).mean(axis=1)
+    def ceiling(self, start: Floats, residual: Floats) -> Floats:
+        return RUNAWAY * (np.abs(start) + np.abs(self.costs) + np.abs(residual)).mean(axis=1)
 
     def take(self, markets: Ints) -> "_Game":
         return _Game(self.demand.take(markets), self.costs[markets], self.same_firm[markets], self.free[markets])
@@ -90,41 +89,40 @@ def solve_prices(
 def pass_through(demand: Demand, prices: Floats, costs: Floats, same_firm: Bools) -> Floats:
     """Entry ``[t, j, k]`` is ``∂p_j/∂c_k`` at an equilibrium, by the implicit function theorem."""
     response = demand.respond(prices)
-    stiffness = np.abs(diagonal(response.slopes) if response.stiffness is None else response.stiffness)
-    curvature = _Game(demand, costs, same_firm, np.ones(prices.shape, bool)).curvature(prices)
-    return solve_each(curvature, (response.slopes * same_firm).mT / stiffness[..., None])
+    jacobian = _Game(demand, costs, same_firm, np.ones(prices.shape, bool)).jacobian(prices)
+    return solve_each(jacobian, (response.slopes * same_firm).mT / response.step_scale[..., None])
 
 
 def _follow(game: _Game, prices: Floats, tolerance: float, memory: int, max_iterations: int) -> Floats:
-    """Iterate ``p += pull``. While a market is closing in, Anderson's method extrapolates from its last steps."""
+    """Iterate ``p += residual``. While a market is closing in, Anderson's method extrapolates from its last steps."""
     solution = np.full_like(prices, np.nan)
     active = np.arange(len(prices))
-    last_pull = last_target = np.full_like(prices, np.nan)
+    last_residual = last_target = np.full_like(prices, np.nan)
     turns, moves = np.zeros((2, len(prices), memory, prices.shape[1]))
     for iteration in range(max_iterations):
-        pull, unit = game.pull(prices)
-        size = np.abs(pull).max(axis=1)
+        residual, unit = game.residual(prices)
+        size = np.abs(residual).max(axis=1)
         if not iteration:
-            ceiling, earlier = game.ceiling(prices, pull), np.full(len(prices), np.inf)
+            ceiling, earlier = game.ceiling(prices, residual), np.full(len(prices), np.inf)
         error = np.where(unit <= ceiling[active], size / unit, np.nan)
         solution[active[error <= tolerance]] = prices[error <= tolerance]
         if iteration % PATIENCE == PATIENCE - 1:
             error[size > 0.9 * earlier[active]], earlier[active] = np.nan, size
-        prices = target = prices + pull
+        prices = target = prices + residual
         if memory and iteration:
-            turns[:, iteration % memory], moves[:, iteration % memory] = pull - last_pull, target - last_target
-            straying = ~((error < 0.05) & (np.vecdot(pull, pull) < np.vecdot(last_pull, last_pull)))
+            turns[:, iteration % memory], moves[:, iteration % memory] = residual - last_residual, target - last_target
+            straying = ~((error < 0.05) & (np.vecdot(residual, residual) < np.vecdot(last_residual, last_residual)))
             turns[straying] = moves[straying] = 0
             gram = turns @ turns.mT
             diagonal(gram)[:] = diagonal(gram) * (1 + 1e-8) + 1e-300
-            prices = target - (solve_each(gram, turns @ pull[..., None]).mT @ moves)[:, 0]
-        last_pull, last_target = pull, target
+            prices = target - (solve_each(gram, turns @ residual[..., None]).mT @ moves)[:, 0]
+        last_residual, last_target = residual, target
         going = np.flatnonzero(error > tolerance)
         if not len(going):
             break
         if len(going) < len(active):
             game, active, turns, moves = game.take(going), active[going], turns[going], moves[going]
-            prices, last_pull, last_target = prices[going], pull[going], target[going]
+            prices, last_residual, last_target = prices[going], residual[going], target[going]
     return solution
 
 
@@ -133,23 +131,23 @@ def _newton(game: _Game, prices: Floats, tolerance: float, max_iterations: int =
     solution = np.full_like(prices, np.nan)
     active = np.arange(len(prices))
     for iteration in range(max_iterations):
-        pull, unit = game.pull(prices)
+        residual, unit = game.residual(prices)
         if not iteration:
-            ceiling = game.ceiling(prices, pull)
-        error = np.where(unit <= ceiling[active], np.abs(pull).max(axis=1) / unit, np.nan)
+            ceiling = game.ceiling(prices, residual)
+        error = np.where(unit <= ceiling[active], np.abs(residual).max(axis=1) / unit, np.nan)
         solution[active[error <= tolerance]] = prices[error <= tolerance]
         if not (error > tolerance).any():
             break
-        step = -solve_each(game.curvature(prices), pull[..., None])[..., 0]
+        step = -solve_each(game.jacobian(prices), residual[..., None])[..., 0]
         step *= np.minimum(1, 0.5 * unit / np.abs(step).max(axis=1))[:, None]
         for _ in range(12):
-            trial = game.pull(prices + step)[0]
-            worse = ~(np.vecdot(trial, trial) < np.vecdot(pull, pull)) & (error > tolerance)
+            trial = game.residual(prices + step)[0]
+            worse = ~(np.vecdot(trial, trial) < np.vecdot(residual, residual)) & (error > tolerance)
             if not worse.any():
                 break
             step[worse] /= 2
         # Where there is no equilibrium the conditions level off above zero.
-        stalled = np.vecdot(trial, trial) > 0.98 * np.vecdot(pull, pull)
+        stalled = np.vecdot(trial, trial) > 0.98 * np.vecdot(residual, residual)
         going = np.flatnonzero((error > tolerance) & ~worse & ~stalled)
         if not len(going):
             break

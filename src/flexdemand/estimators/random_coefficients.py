@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Floats
-from flexdemand.data.formulas import Design, formula_of, squeezed
+from flexdemand.data.formulas import DesignMatrix, formula_of, squeezed
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
@@ -24,17 +24,17 @@ MOST_LOG_ODDS = 7.0
 class Characteristics:
     """The characteristics on which tastes differ: those of ``random``, then those that only demographics name."""
 
-    designs: tuple[Design, ...]
+    designs: tuple[DesignMatrix, ...]
     values: Floats  # (rows, characteristics)
     random: int  # how many have a random term
 
     @classmethod
     def of(cls, data: Markets, spec: Specification) -> "Characteristics":
-        designs = [] if spec.random is None else [Design.of(spec.random, data.table, all_levels=True)]
+        designs = [] if spec.random is None else [DesignMatrix.of(spec.random, data.table, all_levels=True)]
         random = sum(len(design.names) for design in designs)
         for key in spec.demographics:
             if not any(design.has(_term(key)) for design in designs):
-                designs.append(Design.of(formula_of([key], data.table), data.table, all_levels=True))
+                designs.append(DesignMatrix.of(formula_of([key], data.table), data.table, all_levels=True))
         return cls(tuple(designs), np.hstack([np.empty((len(data), 0)), *(d.values for d in designs)]), random)
 
     @cached_property
@@ -78,11 +78,11 @@ class Demographics:
         table = data.agents.table
         columns: dict[str, Floats] = {}
         parameters, entries = [], []
-        designs: dict[tuple[str, ...], Design] = {}
+        designs: dict[tuple[str, ...], DesignMatrix] = {}
         for key, terms in spec.demographics.items():
             if tuple(terms) not in designs:
                 # Written with an intercept, so that a categorical leaves out a base level, which the mean absorbs.
-                designs[tuple(terms)] = Design.of(formula_of(["1", *terms], table), table)
+                designs[tuple(terms)] = DesignMatrix.of(formula_of(["1", *terms], table), table)
             design = designs[tuple(terms)]
             for index in characteristics.columns_of(key, "demographics"):
                 for name, values, spread in list(

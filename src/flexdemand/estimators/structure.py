@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexdemand.arrays import Floats, Ints
-from flexdemand.data.formulas import Design, find_label
+from flexdemand.data.formulas import DesignMatrix, find_label
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
@@ -27,7 +27,7 @@ class Structure:
 
     data: Markets
     spec: Specification
-    linear: Design
+    linear: DesignMatrix
     characteristics: Characteristics
     model: DemandModel
     arguments: Mapping[str, Any] = field(default_factory=dict)  # that built it, so that a saved fit can again
@@ -44,7 +44,7 @@ class Structure:
         require_instance(data, Markets)
         require_instance(spec, Specification)
         require_instance(integration or Integration(), Integration)
-        linear = Design.of(spec.linear, data.table)
+        linear = DesignMatrix.of(spec.linear, data.table)
         characteristics = Characteristics.of(data, spec)
         tastes: Tastes
         if spec.types is None:

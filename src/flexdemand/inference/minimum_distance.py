@@ -14,14 +14,14 @@ MOST_DENSE_ENTRIES = 20_000_000
 
 
 def recovery_weights(regression: Regression, influence_of: Callable[[Floats], Floats]) -> Floats:
-    """``(rows, swallowed terms)`` weights ``B`` for which ``B'(δ − Xβ)`` estimates the swallowed coefficients.
+    """``(rows, absorbed terms)`` weights ``B`` for which ``B'(δ − Xβ)`` estimates the absorbed coefficients.
 
     With estimated effects ``d`` of covariance ``V`` and characteristics ``C``, the estimate is
     ``(C'V⁻¹C)⁻¹ C'V⁻¹ d``. Where ``V`` is singular or too large to form, levels are weighted by their rows instead.
     Any other effects are normalised to average zero. ``influence_of(B)`` gives the influence of each row on
     ``B'(δ − Xβ)``.
     """
-    effects, index = regression.effects, regression.swallowing_effect
+    effects, index = regression.effects, regression.absorbing_effect
     assert index is not None
     levels, count = effects.levels[index], effects.levels[index].max() + 1
     others = Effects(
@@ -31,11 +31,11 @@ def recovery_weights(regression: Regression, influence_of: Callable[[Floats], Fl
     def purged(values: Floats) -> Floats:
         return others.absorb(values) + values.mean(axis=0) if others.levels else values
 
-    characteristics = regression.design.values[:, regression.swallowed]
+    characteristics = regression.design.values[:, regression.absorbed]
     regressors = purged(characteristics)
     if dependent_columns(regressors).any():
         raise regression.design.table.error(
-            f"the coefficients on {listing(regression.names(regression.swallowed))} are not identified, because more "
+            f"the coefficients on {listing(regression.names(regression.absorbed))} are not identified, because more "
             "than one absorbed effect explains them. Drop the terms, or absorb fewer effects."
         )
     if len(levels) * count <= MOST_DENSE_ENTRIES:

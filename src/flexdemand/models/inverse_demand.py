@@ -1,4 +1,4 @@
-"""Inverse demand ``δ_j = h_j(s, p, shifters)`` on a Bernstein sieve: its values, slopes and solution for shares."""
+"""Inverse demand ``δ_j = h_j(s, p, shifters)`` in Bernstein polynomials: its values, slopes and solution for shares."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -100,7 +100,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class InverseSieve:
+class BernsteinInverse:
     """A shape on a box, which it maps to the unit cube."""
 
     shape: Shape
@@ -108,7 +108,7 @@ class InverseSieve:
     width: Points
 
     @classmethod
-    def around(cls, shape: Shape, points: Points, whole_shares: bool = False) -> "InverseSieve":
+    def around(cls, shape: Shape, points: Points, whole_shares: bool = False) -> "BernsteinInverse":
         """On the least box that holds the points and treats a group's goods alike; shares may span all of [0, 1]."""
         lower, upper = points.goods.min(axis=0), points.goods.max(axis=0)
         for group in set(shape.groups):

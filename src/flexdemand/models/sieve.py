@@ -69,9 +69,9 @@ class SieveDensity:
         found[..., 0], found[..., self.free] = 1 - (shapes**2).sum(axis=-1) / 4, shapes
         if self.skewed:
             squares = np.flatnonzero(self.powers.max(axis=1) == 2)
-            pull = np.einsum("dkl,...l->...dk", self._means, found)
-            gap = np.einsum("...dk,...k->...d", pull, found)
-            found[..., squares] = np.linalg.solve(2 * pull[..., squares], -gap[..., None])[..., 0]
+            slopes = np.einsum("dkl,...l->...dk", self._means, found)
+            gap = np.einsum("...dk,...k->...d", slopes, found)
+            found[..., squares] = np.linalg.solve(2 * slopes[..., squares], -gap[..., None])[..., 0]
         elif self.degree > 2:
             for mirror in reversed(self._mirrors(found)):
                 found[..., self._odd] = _reflect(found[..., self._odd], mirror)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.columns import DataTable
-from flexdemand.data.formulas import Design
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.limits import MOST_PRODUCTS
 from flexdemand.data.markets import Markets, market_sizes
 from flexdemand.data.regression import Regression
@@ -85,7 +85,7 @@ def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
 
     data = Markets(frame)
     with attempt() as outcome:
-        regression = Regression.of(Design.of(PLAINEST.linear, data.table), PLAINEST)
+        regression = Regression.of(DesignMatrix.of(PLAINEST.linear, data.table), PLAINEST)
         findings.instruments = regression.instruments.shape[1] - regression.included_instruments
     findings.cautions += [
         text.removeprefix(f"{table.source}: ") for text in [outcome.failure, *outcome.warnings] if text

@@ -114,9 +114,9 @@ class Bounds(Projections):
         ]
         if fixed:
             notes.append(f"Assumed, not estimated: {', '.join(fixed)}.")
-        if problem.regression.swallowed.any():
-            swallowed = problem.regression.names(problem.regression.swallowed)
-            notes.append(f"Profiled out with the absorbed effects: {listing(swallowed, 20)}.")
+        if problem.regression.absorbed.any():
+            absorbed = problem.regression.names(problem.regression.absorbed)
+            notes.append(f"Profiled out with the absorbed effects: {listing(absorbed, 20)}.")
         outside = problem.curve.outside
         if min(outside.min(), 1 - outside.max()) < 1.01 * CLIP:
             notes.append(f"Outside shares within {CLIP:g} of 0 or 1 are ruled out. Bounds on levels depend on that.")

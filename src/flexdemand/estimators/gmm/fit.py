@@ -86,15 +86,15 @@ class GmmFit(ChoiceFit):
         labels = [*regression.names(regression.free), *(parameter.label for parameter in problem.parameters)]
         self._unidentified = [label for label, flat in zip(labels, unidentified, strict=True) if flat]
         self._at_bound = [p.label for p, stuck in zip(problem.parameters, solution.at_bound, strict=True) if stuck]
-        if regression.swallowed.any():
+        if regression.absorbed.any():
 
             def influence_of(weights: Floats) -> Floats:
                 return weights * self._xi[:, None] + influence @ (slopes.T @ weights)
 
             weights = recovery_weights(regression, influence_of)
-            beta[regression.swallowed] = weights.T @ (solution.delta - regression.design.values @ np.nan_to_num(beta))
+            beta[regression.absorbed] = weights.T @ (solution.delta - regression.design.values @ np.nan_to_num(beta))
             influence = np.column_stack([influence, influence_of(weights)])
-            labels += regression.names(regression.swallowed)
+            labels += regression.names(regression.absorbed)
         super().__init__(problem.structure, beta, solution.theta, solution.delta)
 
         values = pd.Series(np.concatenate([beta, solution.theta]), problem.structure.labels).dropna()
@@ -189,10 +189,10 @@ class GmmFit(ChoiceFit):
             notes.append(f"At a bound, where standard errors do not apply: {listing(self._at_bound, 20)}.")
         if self._unidentified:
             notes.append(f"Not identified at these estimates: {listing(self._unidentified, 20)}.")
-        if regression.swallowing_effect is not None:
+        if regression.absorbing_effect is not None:
             notes.append(
-                f"Recovered from the {regression.effects.names[regression.swallowing_effect]} effects by minimum "
-                f"distance: {listing(regression.names(regression.swallowed), 20)}."
+                f"Recovered from the {regression.effects.names[regression.absorbing_effect]} effects by minimum "
+                f"distance: {listing(regression.names(regression.absorbed), 20)}."
             )
         if len(solution.minima) > 1:
             minima = np.array(solution.minima)

@@ -118,8 +118,8 @@ def _bounded_step(
     """The next point. An unknown that would cross a bound stays on it, and the others are solved for again."""
     target, free = point.copy(), free.copy()
     while free.any():
-        pulled = gradient + hessian[:, ~free] @ (target - point)[~free]
-        target[free] = point[free] + _trust_step(hessian[np.ix_(free, free)], pulled[free], radius)
+        reduced = gradient + hessian[:, ~free] @ (target - point)[~free]
+        target[free] = point[free] + _trust_step(hessian[np.ix_(free, free)], reduced[free], radius)
         clipped = np.clip(target, *bounds)
         if (clipped == target).all():
             break

@@ -1,1 +1,1 @@
-"""Nonparametric demand (Compiani, 2022): inverse demand on a Bernstein sieve, by nonparametric IV."""
+"""Nonparametric demand (Compiani, 2022): inverse demand in Bernstein polynomials, by nonparametric IV."""

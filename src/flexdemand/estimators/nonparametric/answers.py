@@ -113,7 +113,7 @@ class NonparametricDemand(Fit):
         """Each row's index ``delta``, up to a constant, and demand shock ``xi``, net of the absorbed effects."""
         sample = self._model.sample
         delta, xi = np.empty((2, len(self.data)))
-        delta[sample.rows] = self._model.sieve.evaluate(self._coefficients, sample.points, 0)[0]
+        delta[sample.rows] = self._model.bernstein.evaluate(self._coefficients, sample.points, 0)[0]
         xi[sample.rows] = self._model.residuals(self._coefficients)
         return self.data.ids().assign(delta=delta, xi=xi)
 
@@ -126,7 +126,7 @@ class NonparametricDemand(Fit):
         """
         sample, restrictions = self._model.sample, self._model.sample.options.restrictions
         demand = self._everywhere()
-        slopes = demand.sieve.evaluate(self._coefficients, sample.points, 1 + sample.free_prices)[1]
+        slopes = demand.bernstein.evaluate(self._coefficients, sample.points, 1 + sample.free_prices)[1]
         own, responses = diagonal(slopes[0]), demand.respond(demand.prices).slopes
         slack, price_slack = (SLACK * np.median(np.abs(diagonal(part))) for part in (slopes[0], slopes[-1]))
         asymmetry = np.abs(responses - responses.mT).max(axis=(1, 2)) / np.abs(responses).max(axis=(1, 2))

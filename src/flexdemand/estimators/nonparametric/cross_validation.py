@@ -48,7 +48,7 @@ def cross_validate(
 
     ``mse`` is the mean of ``ξ²``, Compiani's (2022) criterion. It falls as more instruments pull IV toward least
     squares, bias and all, and so favours the highest degree even where the lowest is exact. ``criterion`` is the
-    held-out objective with the largest sieve's instruments, over ``mse``: only the moments' failure counts.
+    held-out objective with the largest basis's instruments, over ``mse``: only the moments' failure counts.
     """
     folds = halves(len(sample), sample.clusters, rng)
     for degree in degrees:
@@ -62,7 +62,7 @@ def cross_validate(
         )
         mse = np.mean([np.mean(xi**2) for xi in residuals[-1]])
         converged = all(optimum.converged for optimum in optima)
-        rows.append(vars(degree) | {"coefficients": model.sieve.shape.size, "converged": converged, "mse": mse})
+        rows.append(vars(degree) | {"coefficients": model.bernstein.shape.size, "converged": converged, "mse": mse})
 
     largest, objectives = max(degrees, key=lambda degree: sample.instrument_shape(degree).size), np.zeros(len(degrees))
     for fold, by_degree in zip(folds, zip(*residuals, strict=True), strict=True):

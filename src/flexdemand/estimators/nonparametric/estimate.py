@@ -53,7 +53,7 @@ def fit_nonparametric(
         Elasticities, costs and counterfactuals are those of ``q``. By default they are tried if the data reject the
         fit to the shares themselves under monotonicity, and kept if they fit better and show complements.
     logit_terms
-        Add ``a log s_j − b log s_0`` to each polynomial, so that the sieve holds the logit at every degree. Polynomials
+        Add ``a log s_j − b log s_0`` to each polynomial, so that the basis holds the logit at every degree. Polynomials
         alone, as in the paper, follow a logarithm poorly, which biases elasticities most where shares are small.
     seed
         Seeds the split for cross-validation.

@@ -28,7 +28,7 @@ WEAK = 10
 class NonparametricFit(NonparametricDemand):
     """Nonparametric demand, as ``fit_nonparametric`` returns it. Print it for a summary.
 
-    Standard errors are the sieve's, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
+    Standard errors are asymptotic, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
     the inequalities, and so overstate the error where those bind; ``bootstrap`` keeps them.
 
     A ``counterfactual`` cannot remove a product. Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight
@@ -79,7 +79,7 @@ class NonparametricFit(NonparametricDemand):
         The first coefficient is normalised and has no error. Bernstein coefficients mean little and are left out.
         """
         model = self._model
-        first = model.sieve.shape.size
+        first = model.bernstein.shape.size
         demand, markets = model.central(self._coefficients)
         goods = range(model.sample.goods)
         own = elasticities(demand.prices, demand.respond(demand.prices))[0].diagonal()
@@ -101,7 +101,7 @@ class NonparametricFit(NonparametricDemand):
 
         Each draw adds ``Σ_t w_t q_t ξ_t`` to the moments, with a normal multiplier for each market or cluster, and
         solves the program again with all its restrictions and the same degree. It measures sampling error, not the
-        sieve's bias, and like any bootstrap it is only approximate where an inequality holds exactly in truth. A
+        polynomials' bias, and like any bootstrap it is only approximate where an inequality holds exactly in truth. A
         draw's counterfactuals leave out ``path_dependence`` and ``outside_support``.
 
         Examples
@@ -200,12 +200,12 @@ class NonparametricFit(NonparametricDemand):
         )
         failing = self.violations.assign(imposed=self.violations["imposed"].map({True: "yes", False: "no"}))
         lines = [
-            f"Nonparametric demand, Bernstein sieve IV: {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"Nonparametric demand, IV on Bernstein polynomials: {'converged' if self.converged else 'NOT CONVERGED'}",
             f"{counted(len(model.sample), 'market')}, {counted(model.sample.goods, 'good')}"
             + (f", absorbing {', '.join(spec.absorb)}" if spec.absorb else "")
             + f"; standard errors clustered by {spec.clusters or 'market'}",
             f"Degree {describe(model.sample, self.degree)}{chosen}",
-            counted(model.sieve.shape.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
+            counted(model.bernstein.shape.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
             f"Restrictions: {self.options.restrictions}",
             "",
             self.estimates.to_string(float_format=lambda value: f"{value:.5g}", na_rep=""),

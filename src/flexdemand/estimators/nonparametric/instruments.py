@@ -1,4 +1,4 @@
-"""The instruments' sieve. Each argument of inverse demand gets one exogenous variable that stands for it."""
+"""The instruments' basis. Each argument of inverse demand gets one exogenous variable that stands for it."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from flexdemand.data.regression import COLLINEAR, endogenous_columns, excluded_i
 from flexdemand.errors import counted
 from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.sample import Sample
-from flexdemand.models.inverse_demand import InverseSieve, Points
+from flexdemand.models.inverse_demand import BernsteinInverse, Points
 
 
 @dataclass(frozen=True)
@@ -112,15 +112,15 @@ class Instruments:
 
     def projection(self, sample: Sample, degree: Degree, good: int) -> Projection:
         shape = sample.instrument_shape(degree)
-        sieve, size = InverseSieve.around(shape, self.proxies), shape.basis(good).size
+        bernstein, size = BernsteinInverse.around(shape, self.proxies), shape.basis(good).size
         linear = np.hstack([self.linear[:, part].sum(axis=1) for part in [[good], *shape.rivals(good)]])
         functions = np.empty((size + linear.shape[1], len(sample)))
-        for chunk in sieve.chunks(len(sample)):
-            functions[:size, chunk] = sieve.functions(good, self.proxies.take(chunk), orthogonal=True)
+        for chunk in bernstein.chunks(len(sample)):
+            functions[:size, chunk] = bernstein.functions(good, self.proxies.take(chunk), orthogonal=True)
         functions[size:] = (linear - linear.mean(axis=0)).T
         lengths = np.sqrt(np.vecdot(functions, functions))
         if sample.levels:
-            for part in sieve.chunks(len(functions), len(sample)):
+            for part in bernstein.chunks(len(functions), len(sample)):
                 functions[part] = sample.absorb(good, functions[part].T).T
         return Projection.of(functions, lengths)
 

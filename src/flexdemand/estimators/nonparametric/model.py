@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse, special
 
 from flexdemand.arrays import Floats, Ints, group_sums, solve_each
-from flexdemand.data.formulas import Design
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.estimators.nonparametric.instruments import Instruments, Projection
 from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.program import Program
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.size import require_bearable
-from flexdemand.models.inverse_demand import InverseSieve, Points
+from flexdemand.models.inverse_demand import BernsteinInverse, Points
 from flexdemand.models.shape_restrictions import inequalities, symmetry
 
 
@@ -25,26 +25,28 @@ class Model:
     sample: Sample
     instruments: Instruments
     degree: Degree
-    sieve: InverseSieve
+    bernstein: BernsteinInverse
 
     @classmethod
     def of(cls, sample: Sample, instruments: Instruments, degree: Degree) -> "Model":
         require_bearable(sample, degree)
         whole_shares = sample.options.restrictions.domain == "unit"
-        return cls(sample, instruments, degree, InverseSieve.around(sample.shape(degree), sample.points, whole_shares))
+        return cls(
+            sample, instruments, degree, BernsteinInverse.around(sample.shape(degree), sample.points, whole_shares)
+        )
 
     def take(self, markets: Ints) -> "Model":
-        """The same sieve, on the same box, for some of the markets."""
+        """The same polynomials, on the same box, for some of the markets."""
         return replace(self, sample=self.sample.take(markets), instruments=self.instruments.take(markets))
 
     def beta(self, coefficients: Floats) -> Floats:
         """The index's coefficients, with the normalised one first."""
-        return np.r_[self.instruments.sign, coefficients[self.sieve.shape.size :]]
+        return np.r_[self.instruments.sign, coefficients[self.bernstein.shape.size :]]
 
     def residuals(self, coefficients: Floats) -> Floats:
         """``ξ`` as (markets, goods), net of its mean and of the absorbed effects."""
         sample = self.sample
-        gaps = self.sieve.evaluate(coefficients, sample.points, 0)[0] - sample.terms @ self.beta(coefficients)
+        gaps = self.bernstein.evaluate(coefficients, sample.points, 0)[0] - sample.terms @ self.beta(coefficients)
         return sample.deviations(gaps[..., None])[..., 0]
 
     def misfit(self, coefficients: Floats) -> float:
@@ -65,7 +67,7 @@ class Model:
             beta = np.zeros(len(sample.design.names))
             beta[sample.columns] = self.beta(coefficients)
             index = _PricedIndex(sample.design, beta, sample.rows[markets])
-        return InvertedDemand(self.sieve, coefficients, points, prices, index, sample.quantity_unit)
+        return InvertedDemand(self.bernstein, coefficients, points, prices, index, sample.quantity_unit)
 
     def central(self, coefficients: Floats) -> tuple[InvertedDemand, Ints]:
         """Demand at the median shares, prices and shifters, and the market whose index is nearest to the median."""
@@ -81,19 +83,19 @@ class Model:
         sample = self.sample
         central, nearest = self.central(coefficients)
         observed = self.demand(coefficients, np.arange(len(sample)), sample.points, sample.data.prices[sample.rows])
-        delta = self.sieve.evaluate(coefficients, sample.points, 0)[0]
+        delta = self.bernstein.evaluate(coefficients, sample.points, 0)[0]
         if observed.index is not None:
             at_median = np.broadcast_to(central.prices, observed.prices.shape)
             delta = delta + observed.index.at(at_median)[0] - observed.index.at(observed.prices)[0]
         target = np.quantile(delta, quantiles, axis=0).diagonal()[None]
-        points = central.points.having(0, self.sieve.solve(coefficients, central.points, target))
+        points = central.points.having(0, self.bernstein.solve(coefficients, central.points, target))
         copies = np.zeros(count, np.intp)
         return replace(central, points=points).take(copies), nearest[copies]
 
     @cached_property
     def program(self) -> Program:
         """``Σ_j ‖Q_j'ξ_j‖²``, where ``Q_j`` is an orthonormal basis of equation ``j``'s instruments."""
-        sample, shape, restrictions = self.sample, self.sieve.shape, self.sample.options.restrictions
+        sample, shape, restrictions = self.sample, self.bernstein.shape, self.sample.options.restrictions
         # Centring moves only the level of h, and keeps the program's constant term from swamping its minimum.
         terms = sample.deviations(sample.terms)
         spreads, slopes = terms.std(axis=(0, 1)), terms.shape[2] - 1
@@ -101,8 +103,8 @@ class Model:
         for good in range(sample.goods):
             projection = self._projection(good)
             products = sum(
-                projection.functions[:, chunk] @ self.sieve.functions(good, sample.points.take(chunk)).T
-                for chunk in self.sieve.chunks(len(sample), shape.largest // 4 + 1)
+                projection.functions[:, chunk] @ self.bernstein.functions(good, sample.points.take(chunk)).T
+                for chunk in self.bernstein.chunks(len(sample), shape.largest // 4 + 1)
             )
             projected = projection.coordinates(projection.functions @ terms[:, good])
             part = np.zeros((len(projected), shape.size + slopes))
@@ -111,8 +113,8 @@ class Model:
             del projection  # the largest array of all, which the next good's would otherwise double
             parts.append(part)
             targets.append(self.instruments.sign * projected[:, 0])
-        rows = inequalities(self.sieve, restrictions.monotone, restrictions.dominance, sample.free_prices)
-        same = symmetry(self.sieve) if restrictions.symmetric else np.zeros((0, shape.size))
+        rows = inequalities(self.bernstein, restrictions.monotone, restrictions.dominance, sample.free_prices)
+        same = symmetry(self.bernstein) if restrictions.symmetric else np.zeros((0, shape.size))
         return Program(
             matrix=np.vstack(parts),
             target=np.concatenate(targets),
@@ -131,7 +133,7 @@ class Model:
         for good in range(self.sample.goods):
             projection = self._projection(good)
             own = left[first : first + len(projection.kept)]
-            for part in self.sieve.chunks(left.shape[1], len(self.sample) // 8 + 1):
+            for part in self.bernstein.chunks(left.shape[1], len(self.sample) // 8 + 1):
                 scores[:, part] += projection.expand(own[:, part]) * residuals[:, good, None]
             first += len(own)
             del projection
@@ -142,7 +144,7 @@ class Model:
 
         With ``D = ∂s/∂p`` it follows from ``dD = −H_s⁻¹ (dH_p + dH_s D)``. The result is (markets, coefficients).
         """
-        sample, shape, points, prices = self.sample, self.sieve.shape, demand.points, demand.prices
+        sample, shape, points, prices = self.sample, self.bernstein.shape, demand.points, demand.prices
         _, jacobian, slopes = demand.linearise(points, prices)
         weights = solve_each(jacobian.mT, demand.sales_slopes(points.shares)[:, good, :, None])[..., 0]
         weights *= -(prices[:, price] / demand.sales(points.shares)[:, good])[:, None]
@@ -152,7 +154,7 @@ class Model:
         gradient = np.zeros((len(points), len(demand.coefficients)))
         for equation in range(sample.goods):
             gradient[:, shape.span(equation)] += (
-                self.sieve.changes(equation, points, direction) * weights[:, equation]
+                self.bernstein.changes(equation, points, direction) * weights[:, equation]
             ).T
         if not sample.free_prices:
             moved = sample.design.at_prices(sample.rows[markets], prices)[1][:, price]
@@ -165,7 +167,7 @@ class Model:
 
 @dataclass(frozen=True)
 class _PricedIndex:
-    design: Design
+    design: DesignMatrix
     beta: Floats
     rows: Ints
 

@@ -67,7 +67,7 @@ class Program:
 
         # As a sum of squares the program gets a variable and a dense equality for each moment, and is several times
         # slower. First-order solvers, such as cvxpy's default, stop far from the optimum of so flat a function.
-        hessian, pull = self._hessian, (self.matrix * self.units).T @ target
+        hessian, linear_term = self._hessian, (self.matrix * self.units).T @ target
         scale = np.trace(hessian) / len(hessian)
         unknown = cvxpy.Variable(len(hessian))
         constraints = [self.inequalities @ unknown >= 0]
@@ -76,7 +76,7 @@ class Program:
         found, status = np.full(len(hessian), np.nan), "solver_error"
         for ridge in RIDGES:
             form = sparse.csc_array(hessian / scale + ridge * np.eye(len(hessian)))
-            loss = cvxpy.quad_form(unknown, form, assume_PSD=True) - 2 * pull / scale @ unknown
+            loss = cvxpy.quad_form(unknown, form, assume_PSD=True) - 2 * linear_term / scale @ unknown
             problem = cvxpy.Problem(cvxpy.Minimize(loss), constraints)
             try:
                 with warnings.catch_warnings():

@@ -8,7 +8,7 @@ import numpy as np
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.clusters import market_clusters
 from flexdemand.data.effects import Effects, within
-from flexdemand.data.formulas import Design
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.markets import Markets
 from flexdemand.data.regression import COLLINEAR, dependent_columns
 from flexdemand.data.shares import require_outside_share
@@ -27,7 +27,7 @@ class Sample:
     data: Markets
     spec: Specification
     options: Options
-    design: Design  # of the index
+    design: DesignMatrix  # of the index
     columns: Ints  # the design's columns but the intercept; the first is the normalised one
     groups: tuple[int, ...]
     names: tuple[list[str], list[str]]  # of the shifters that vary by good, and of the market's
@@ -42,7 +42,7 @@ class Sample:
         require_instance(data, Markets)
         require_instance(spec, Specification)
         rows = _balanced_rows(data)
-        design = Design.of(spec.linear, data.table)
+        design = DesignMatrix.of(spec.linear, data.table)
         shares, unit = _shares(data, rows, options.complements)
         shifters = {name: data.table.numbers(name)[rows] for name in options.shifters}
         common = [name for name, values in shifters.items() if (values == values[:, :1]).all()]

@@ -1,4 +1,4 @@
-"""How large a sieve the data and the memory can bear, judged from counts alone."""
+"""How large a basis the data and the memory can bear, judged from counts alone."""
 
 from dataclasses import replace
 
@@ -34,7 +34,7 @@ def obstacle(sample: Sample, degree: Degree, markets: int) -> str | None:
 
 
 def require_bearable(sample: Sample, degree: Degree, markets: int | None = None) -> None:
-    """Refuse a sieve that is too large, and say how many coefficients each further restriction would leave."""
+    """Refuse a basis that is too large, and say how many coefficients each further restriction would leave."""
     reason = obstacle(sample, degree, markets or len(sample))
     if reason is None:
         return
@@ -50,7 +50,7 @@ def require_bearable(sample: Sample, degree: Degree, markets: int | None = None)
     cures[f"degree={lower}"] = sample.shape(Degree(lower, min(lower, degree.prices), min(lower, degree.shifters)))
     smaller = [f"{cure.largest:,} with {name}" for name, cure in cures.items() if cure.polynomials < shape.polynomials]
     advice = f"An equation would have {'; '.join(smaller)}." if smaller else "Use more markets or fewer goods."
-    raise sample.data.table.error(f"the sieve of degree {describe(sample, degree)} {reason}. {advice}")
+    raise sample.data.table.error(f"the basis of degree {describe(sample, degree)} {reason}. {advice}")
 
 
 def describe(sample: Sample, degree: Degree) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats
-from flexdemand.models.inverse_demand import InverseSieve, Points, Shape
+from flexdemand.models.inverse_demand import BernsteinInverse, Points, Shape
 
 ROUNDING = 1e-8
 
@@ -25,7 +25,7 @@ class DataRegion:
 
     @classmethod
     def of(cls, points: Points, groups: tuple[int, ...]) -> "DataRegion":
-        box, values = InverseSieve.around(Shape(groups, ()), points), _flat(points)
+        box, values = BernsteinInverse.around(Shape(groups, ()), points), _flat(points)
         lower, width, centre = _flat(box.lower)[0], _flat(box.width)[0], values.mean(axis=0)
         _, lengths, directions = np.linalg.svd((values - centre) / width, full_matrices=False)
         whitener = directions.T / np.maximum(lengths, ROUNDING * lengths[0]) / width[:, None]

@@ -5,7 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from flexdemand.papers.nonparametric.summaries import GOOD_NAMES, MIXED_LOGIT, Application, accuracy, bands, covered
+from flexdemand.papers.nonparametric.summaries import (
+    GOOD_NAMES,
+    MIXED_LOGIT,
+    StrawberryResults,
+    accuracy,
+    bands,
+    covered,
+)
 from flexdemand.replication.claims import Claim, listed
 from flexdemand.replication.summaries import percentage, succeeded
 
@@ -26,7 +33,7 @@ def claims(
         *_complements(bands(figure_3)),
         *_many_goods(many_goods),
         _coverage(coverage),
-        *_strawberries(Application(strawberries)),
+        *_strawberries(StrawberryResults(strawberries)),
     ]
 
 
@@ -120,7 +127,7 @@ def _coverage(coverage: pd.DataFrame) -> Claim:
     )
 
 
-def _strawberries(found: Application) -> Iterator[Claim]:
+def _strawberries(found: StrawberryResults) -> Iterator[Claim]:
     def both(model: str, quantity: str) -> np.ndarray:
         return np.array([found.value(model, quantity, good) for good in GOOD_NAMES])
 

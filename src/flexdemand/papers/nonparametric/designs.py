@@ -14,21 +14,21 @@ from flexdemand.papers import Settings
 
 
 @dataclass(frozen=True)
-class Draw:
+class SimulatedMarkets:
     x: Floats
     xi: Floats
     prices: Floats
     z: Floats
 
     @classmethod
-    def of(cls, design: Settings, markets: int, goods: int, rng: np.random.Generator) -> "Draw":
+    def of(cls, design: Settings, markets: int, goods: int, rng: np.random.Generator) -> "SimulatedMarkets":
         """``x ~ U(0, 2)``, ``z ~ U(0, 1)``, ``ξ ~ N(mean, 0.15²)`` and ``p = 2 (z + η) + ξ`` with ``η ~ U(0, 0.1)``."""
         size = (markets, goods)
         x, z, xi = rng.uniform(0, 2, size), rng.uniform(0, 1, size), rng.normal(design["xi_mean"], 0.15, size)
         return cls(x, xi, 2 * (z + rng.uniform(0, 0.1, size)) + xi, z)
 
     @classmethod
-    def at_medians(cls, design: Settings, first_prices: Floats) -> "Draw":
+    def at_medians(cls, design: Settings, first_prices: Floats) -> "SimulatedMarkets":
         """Two goods with all but the first one's price at the population's medians."""
         ones = np.ones((len(first_prices), 2))
         prices = (1.1 + design["xi_mean"]) * ones
@@ -46,7 +46,7 @@ class Draw:
         return pd.DataFrame(ids | {name: values.ravel() for name, values in columns.items()})
 
 
-def true_demand(design: Settings, draw: Draw) -> Response:
+def true_demand(design: Settings, draw: SimulatedMarkets) -> Response:
     """Shares and their slopes in prices. For complements the shares are the artificial ``q_j / (1 + q_1 + q_2)``."""
     if design["demand"] == "complements":
         return _complements(design, draw)
@@ -67,7 +67,7 @@ def true_demand(design: Settings, draw: Draw) -> Response:
     return Response(shares + attention * (attentive.shares - shares), slopes)
 
 
-def true_elasticities(design: Settings, draw: Draw) -> Floats:
+def true_elasticities(design: Settings, draw: SimulatedMarkets) -> Floats:
     return elasticities(draw.prices, true_demand(design, draw))
 
 
@@ -81,7 +81,7 @@ def _mixed_logit(utilities: Floats, priced: Floats, prices: Floats, alphas: Floa
     return ChoiceDemand.with_one_taste(prices, priced, utilities, (1.0, 0.0), (alphas, weights)).respond(prices)
 
 
-def _complements(design: Settings, draw: Draw) -> Response:
+def _complements(design: Settings, draw: SimulatedMarkets) -> Response:
     """``q_j = c δ_j / (p_j^a p_k)``."""
     own, prices = design["own_exponent"], draw.prices
     quantities = design["scale"] * (draw.x + draw.xi) / (prices**own * prices[:, ::-1])

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from flexdemand.display.figures import Chart, colour, look, new_figure
 from flexdemand.display.tables import Cell
-from flexdemand.papers.nonparametric.summaries import MEASURES, MIXED_LOGIT, Application, bands
+from flexdemand.papers.nonparametric.summaries import MEASURES, MIXED_LOGIT, StrawberryResults, bands
 from flexdemand.replication.summaries import failure_note
 
 LOOKS = {"NPD": "nonparametric", "BLP": "mixed_logit", MIXED_LOGIT: "mixed_logit"}
@@ -24,7 +24,7 @@ def figure_3(figure_3: pd.DataFrame) -> Chart:
 
 
 def figure_4(strawberries: pd.DataFrame) -> Chart:
-    found, cells = Application(strawberries), []
+    found, cells = StrawberryResults(strawberries), []
     figure, axes = new_figure(1, 2, height=3.6)
     for model in ("NPD", MIXED_LOGIT):
         curve = found.of(model, "curve")

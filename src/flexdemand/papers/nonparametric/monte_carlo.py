@@ -20,7 +20,7 @@ from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.inference.covariance import normal_interval
 from flexdemand.models.integration import Integration
 from flexdemand.papers import Settings
-from flexdemand.papers.nonparametric.designs import Draw, normal_logit, true_demand, true_elasticities
+from flexdemand.papers.nonparametric.designs import SimulatedMarkets, normal_logit, true_demand, true_elasticities
 
 MEASURES = ("own", "cross")
 # Where fit_nonparametric's defaults depart from the paper.
@@ -33,7 +33,7 @@ def curves(
     """Figures 1 to 3: both estimators' own and cross elasticities as the first good's price moves."""
     data = _simulate(design, markets, 2, rng)[0]
     grid = np.linspace(figure["prices"][0], figure["prices"][1], figure["points"])
-    truth = true_elasticities(design, Draw.at_medians(design, grid))[:, 0]
+    truth = true_elasticities(design, SimulatedMarkets.at_medians(design, grid))[:, 0]
     rows = pd.DataFrame(
         {"measure": np.repeat(MEASURES, len(grid)), "price": np.tile(grid, 2), "truth": truth.T.ravel()}
     )
@@ -91,7 +91,9 @@ def coverage(
     """The own elasticity at some prices, with its sieve error and band or, at our defaults, its bootstrap error."""
     data = _simulate(design, markets, 2, rng)[0]
     grid = np.array(settings["prices"], float)
-    rows = pd.DataFrame({"price": grid, "truth": true_elasticities(design, Draw.at_medians(design, grid))[:, 0, 0]})
+    rows = pd.DataFrame(
+        {"price": grid, "truth": true_elasticities(design, SimulatedMarkets.at_medians(design, grid))[:, 0, 0]}
+    )
 
     def sieve(degree: Sequence[int], constrained: bool) -> pd.DataFrame:
         def curve() -> pd.DataFrame:
@@ -118,7 +120,7 @@ def coverage(
 
 def _simulate(design: Settings, markets: int, goods: int, rng: np.random.Generator) -> tuple[Markets, pd.DataFrame]:
     """A sample, and the medians of its true elasticities."""
-    draw = Draw.of(design, markets, goods, rng)
+    draw = SimulatedMarkets.of(design, markets, goods, rng)
     response = true_demand(design, draw)
     truth = np.median(elasticities(draw.prices, response)[:, 0, :2], axis=0)
     return Markets(draw.frame(response.shares)), pd.DataFrame({"measure": MEASURES, "truth": truth})

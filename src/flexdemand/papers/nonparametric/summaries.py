@@ -42,7 +42,7 @@ def covered(replications: pd.DataFrame, prefix: str = "") -> pd.Series:
 
 
 @dataclass(frozen=True)
-class Application:
+class StrawberryResults:
     """The strawberries' stored rows."""
 
     rows: pd.DataFrame

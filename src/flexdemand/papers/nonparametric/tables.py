@@ -7,7 +7,14 @@ import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
 from flexdemand.models.inverse_demand import Shape
-from flexdemand.papers.nonparametric.summaries import GOOD_NAMES, MEASURES, MIXED_LOGIT, Application, accuracy, covered
+from flexdemand.papers.nonparametric.summaries import (
+    GOOD_NAMES,
+    MEASURES,
+    MIXED_LOGIT,
+    StrawberryResults,
+    accuracy,
+    covered,
+)
 from flexdemand.replication.summaries import convergence_note, failure_note, percentage, succeeded, with_error
 
 TRUTH_NOTE = "Elasticities are good 1's medians over markets; the truth is the mean of the samples' true medians."
@@ -77,7 +84,7 @@ def coverage(coverage: pd.DataFrame) -> Table:
 
 
 def table_4(strawberries: pd.DataFrame) -> Table:
-    found = Application(strawberries)
+    found = StrawberryResults(strawberries)
     cells = [
         found.cell(f"{name}-price elasticity", f"{label}, {column.lower()}", model, f"{measure} elasticity", good)
         for measure, name in MEASURES.items()
@@ -95,7 +102,7 @@ def table_4(strawberries: pd.DataFrame) -> Table:
 
 
 def table_5(strawberries: pd.DataFrame) -> Table:
-    found = Application(strawberries)
+    found = StrawberryResults(strawberries)
     cells = [
         Cell("MSE", "NPD", found.value("NPD", "mse")),
         Cell("MSE", "Mixed logit", found.value(MIXED_LOGIT, "mse")),
@@ -113,7 +120,7 @@ def table_5(strawberries: pd.DataFrame) -> Table:
 
 
 def table_6(strawberries: pd.DataFrame) -> Table:
-    found, models = Application(strawberries), {"NPD": "NPD", MIXED_LOGIT: "Mixed logit"}
+    found, models = StrawberryResults(strawberries), {"NPD": "NPD", MIXED_LOGIT: "Mixed logit"}
     cells = [
         found.cell(row, column, model, "pass-through", good)
         for good, row in GOOD_NAMES.items()
@@ -128,7 +135,7 @@ def table_6(strawberries: pd.DataFrame) -> Table:
 
 
 def table_7(strawberries: pd.DataFrame) -> Table:
-    found, models = Application(strawberries), ["NPD", *(f"Mixed logit ({name})" for name in ("I", "II", "III"))]
+    found, models = StrawberryResults(strawberries), ["NPD", *(f"Mixed logit ({name})" for name in ("I", "II", "III"))]
     cells = [
         found.cell(row, model, model, "portfolio effect", good) for good, row in GOOD_NAMES.items() for model in models
     ]
@@ -147,7 +154,7 @@ def _cells(
     return [Cell(row, name, value, variant, panel, error, digits=digits) for name, (value, error) in numbers.items()]
 
 
-def _equilibria(found: Application, models: Sequence[str], scenarios: dict[str, str]) -> list[str]:
+def _equilibria(found: StrawberryResults, models: Sequence[str], scenarios: dict[str, str]) -> list[str]:
     notes = [f"Prices are solved in {found.value('Data', 'markets', 'priced'):,.0f} markets, drawn at random."]
     for scenario, name in scenarios.items():
         unsolved = ", ".join(f"{model} {found.value(model, 'unsolved', scenario):.1%}" for model in models)
@@ -159,7 +166,7 @@ def _equilibria(found: Application, models: Sequence[str], scenarios: dict[str, 
     return [*notes, f"Implied costs that are negative: {', '.join(negative)}."]
 
 
-def _health(found: Application, models: Sequence[str]) -> list[str]:
+def _health(found: StrawberryResults, models: Sequence[str]) -> list[str]:
     draws = (
         f"{model} {found.value(model, 'draws', 'succeeded'):g} ({found.value(model, 'draws', 'failed'):g} failed)"
         for model in models
@@ -167,5 +174,5 @@ def _health(found: Application, models: Sequence[str]) -> list[str]:
     return [f"Standard errors are from bootstrap draws: {', '.join(draws)}.", _convergence(found, models)]
 
 
-def _convergence(found: Application, models: Sequence[str]) -> str:
+def _convergence(found: StrawberryResults, models: Sequence[str]) -> str:
     return convergence_note(model for model in models if not found.value(model, "converged"))

@@ -61,7 +61,7 @@ def estimate(variants: Settings) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Application:
+class CerealAnalysis:
     """One way of running Section 4. The fields are what the sensitivity checks vary."""
 
     estimates: pd.DataFrame  # of one variant, by label
@@ -75,7 +75,7 @@ class Application:
     standardise: bool = False
 
     @classmethod
-    def of(cls, estimates: pd.DataFrame, name: str, settings: Settings, rng: np.random.Generator) -> "Application":
+    def of(cls, estimates: pd.DataFrame, name: str, settings: Settings, rng: np.random.Generator) -> "CerealAnalysis":
         estimates = estimates[estimates["variant"] == name].set_index("label")
         drawn = _draw_instruments(rng, settings)
         return cls(
@@ -191,7 +191,7 @@ def _draw_instruments(rng: np.random.Generator, settings: Settings) -> tuple[int
 
 def confidence_grid(estimates: pd.DataFrame, name: str, settings: Settings, rng: np.random.Generator) -> pd.DataFrame:
     """Every point of a grid over the box, and whether the multiplier bootstrap ``accepted`` it."""
-    application = Application.of(estimates, name, settings, rng)
+    application = CerealAnalysis.of(estimates, name, settings, rng)
     sizes = [*settings["linear_points"], settings["lambda_points"], settings["lambda_points"]]
     axes = [np.linspace(low, high, size) for (low, high), size in zip(application.box, sizes, strict=True)]
     linear, frames = np.array(list(product(*axes[:2]))), []
@@ -206,7 +206,7 @@ def confidence_intervals(
     estimates: pd.DataFrame, name: str, settings: Settings, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The projections under each critical value, and then under each ``check`` of what the paper leaves open."""
-    main = Application.of(estimates, name, settings, rng)
+    main = CerealAnalysis.of(estimates, name, settings, rng)
     fine, coarse = settings["lambda_points"], settings["check_lambda_points"]
     rows = [("method", method, replace(main, method=method).projections(fine)) for method in TESTS]
     for number in range(settings["instrument_draws"]):
