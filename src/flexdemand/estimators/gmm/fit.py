@@ -7,21 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats
-from flexdemand.errors import counted, listing, warn
+from flexdemand.errors import warn
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.gmm.bootstrap import bootstrap_solution
+from flexdemand.estimators.gmm.estimates import Estimates, j_test
+from flexdemand.estimators.gmm.notes import notes_on
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.gmm.summary import summary
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
-from flexdemand.inference.covariance import (
-    ChiSquaredTest,
-    covariance_of,
-    normal_errors,
-    normal_interval,
-    overidentification,
-    sensitivity,
-)
-from flexdemand.inference.minimum_distance import recovery_weights
+from flexdemand.inference.covariance import ChiSquaredTest, normal_errors
 
 
 class GmmFit(ChoiceFit):
@@ -71,42 +65,11 @@ class GmmFit(ChoiceFit):
     """
 
     def __init__(self, title: str, solution: Solution) -> None:
-        problem, regression = solution.problem, solution.problem.moments.regression
-        self._title, self._solution = title, solution
+        self._title, self._solution, self._estimates = title, solution, Estimates.of(solution)
+        super().__init__(solution.problem.structure, self._estimates.beta, solution.theta, solution.delta)
         self.converged, self.objective = solution.converged, solution.objective
-        coefficients, self._xi = problem.linear(solution.delta)
-        beta = regression.fixed.copy()
-        beta[regression.free] = coefficients
-
-        # Columns: the free linear parameters, the free nonlinear ones, and then any recovered by minimum distance.
-        slopes = np.column_stack([-regression.design.values[:, regression.free], solution.slopes])
-        self._jacobian = np.column_stack([-problem.moments.regressors, problem.moments.weigh(solution.slopes)])
-        errors, unidentified = sensitivity(self._jacobian)
-        influence = problem.moments.spread(errors.T) * self._xi[:, None]
-        labels = [*regression.names(regression.free), *(parameter.label for parameter in problem.parameters)]
-        self._unidentified = [label for label, flat in zip(labels, unidentified, strict=True) if flat]
-        self._at_bound = [p.label for p, stuck in zip(problem.parameters, solution.at_bound, strict=True) if stuck]
-        if regression.absorbed.any():
-
-            def influence_of(weights: Floats) -> Floats:
-                return weights * self._xi[:, None] + influence @ (slopes.T @ weights)
-
-            weights = recovery_weights(regression, influence_of)
-            beta[regression.absorbed] = weights.T @ (solution.delta - regression.design.values @ np.nan_to_num(beta))
-            influence = np.column_stack([influence, influence_of(weights)])
-            labels += regression.names(regression.absorbed)
-        super().__init__(problem.structure, beta, solution.theta, solution.delta)
-
-        values = pd.Series(np.concatenate([beta, solution.theta]), problem.structure.labels).dropna()
-        order = [label for label in values.index if label in labels]
-        covariance = covariance_of(influence, regression.clusters)
-        self.covariance = pd.DataFrame(covariance, labels, labels).loc[order, order]
-        deviations = dict(zip(labels, np.sqrt(covariance.diagonal()), strict=True))
-        deviations |= dict.fromkeys(self._unidentified + self._at_bound, np.nan)
-        std_errors = np.array([deviations.get(label, np.nan) for label in values.index])
-        lower, upper = normal_interval(values.to_numpy(), std_errors)
-        self.estimates = pd.DataFrame({"estimate": values, "std_error": std_errors, "lower": lower, "upper": upper})
-        self.notes = self._notes()
+        self.estimates, self.covariance = self._estimates.table(), self._estimates.covariance
+        self.notes = notes_on(solution, self._estimates)
         if not self.converged:
             warn(self.notes[0])
 
@@ -116,12 +79,7 @@ class GmmFit(ChoiceFit):
 
         After two steps the statistic is the objective. After one it is Newey's (1985), valid for any weights.
         """
-        moments = self._solution.problem.moments
-        spare = moments.basis.count - self._jacobian.shape[1]
-        if self._solution.steps > 1 or not spare:
-            return ChiSquaredTest(self.objective, spare)
-        fitted = moments.weigh(self._xi[:, None])[:, 0]
-        return ChiSquaredTest(overidentification(fitted, self._jacobian, moments.covariance(self._xi)), spare)
+        return j_test(self._solution, self._estimates)
 
     @cached_property
     def first_stage(self) -> pd.DataFrame:
@@ -130,7 +88,7 @@ class GmmFit(ChoiceFit):
 
     def utilities(self) -> pd.DataFrame:
         """Each row's mean utility ``delta`` and demand shock ``xi``, which is net of the absorbed effects."""
-        return self.data.ids().assign(delta=self._delta, xi=self._xi)
+        return self.data.ids().assign(delta=self._delta, xi=self._estimates.xi)
 
     def bootstrap(
         self,
@@ -175,50 +133,5 @@ class GmmFit(ChoiceFit):
 
         return run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
 
-    def _notes(self) -> list[str]:
-        solution, regression = self._solution, self._solution.problem.moments.regression
-        notes = []
-        if not self.converged:
-            notes.append(
-                f"The search did NOT converge after {counted(solution.evaluations, 'evaluation')}, so these are not "
-                "GMM estimates. Try search=Search(starts=10), other starting values or fewer parameters."
-            )
-        if fixed := [label for label in self.estimates.index if label not in self.covariance.index]:
-            notes.append(f"Fixed, not estimated: {listing(fixed, 20)}.")
-        if self._at_bound:
-            notes.append(f"At a bound, where standard errors do not apply: {listing(self._at_bound, 20)}.")
-        if self._unidentified:
-            notes.append(f"Not identified at these estimates: {listing(self._unidentified, 20)}.")
-        if regression.absorbing_effect is not None:
-            notes.append(
-                f"Recovered from the {regression.effects.names[regression.absorbing_effect]} effects by minimum "
-                f"distance: {listing(regression.names(regression.absorbed), 20)}."
-            )
-        if len(solution.minima) > 1:
-            minima = np.array(solution.minima)
-            least = np.fmin.reduce(minima)
-            notes.append(
-                f"Of {len(minima)} starts, {(minima <= least + 1e-6 * (1 + least)).sum()} reached the best minimum and "
-                f"{np.isnan(minima).sum()} failed."
-            )
-        return notes
-
     def __repr__(self) -> str:
-        spec, test = self._structure.spec, self.j_test
-        errors = "robust" if spec.clusters is None else f"clustered by {spec.clusters}"
-        lines = [
-            f"{self._title}, {self._solution.steps}-step GMM: {'converged' if self.converged else 'NOT CONVERGED'}",
-            f"{counted(len(self.data.market_ids), 'market')}, {counted(len(self.data), 'row')}"
-            + (f", absorbing {', '.join(spec.absorb)}" if spec.absorb else "")
-            + f"; standard errors {errors}",
-            "",
-            self.estimates.to_string(float_format=lambda value: f"{value:.5g}", na_rep=""),
-            "",
-            f"Objective: {self.objective:.6g}",
-        ]
-        if test.degrees_of_freedom and np.isfinite(test.statistic):
-            lines.append(f"J test: {test.statistic:.4g} on {test.degrees_of_freedom} d.f., p = {test.p_value:.3f}")
-        for label, plain, effective in self.first_stage.itertuples():
-            weak = "; the instruments are weak" if effective < 10 else ""
-            lines.append(f"First-stage F for {label}: {plain:.1f} (effective F {effective:.1f}){weak}")
-        return "\n".join([*lines, *self.notes])
+        return summary(self._title, self._solution, self.estimates, self.j_test, self.first_stage, self.notes)
