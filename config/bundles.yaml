@@ -1,4 +1,4 @@
-# Wang (2021), demand for bundles. docs/bundles.md explains each key.
+# Wang (2021), demand for bundles. docs/papers/bundles.md explains each key.
 
 # Tables 1 and 2 (Appendix J).
 counterfactuals:

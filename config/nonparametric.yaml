@@ -1,4 +1,4 @@
-# Compiani (2022). docs/nonparametric.md explains each choice. A degree is [shares, prices, shifters], in each argument;
+# Compiani (2022). docs/papers/nonparametric.md explains each choice. A degree is [shares, prices, shifters], in each argument;
 # the paper's "degree" is taken to be the sum over all arguments.
 markets: 3000
 replications: 200
@@ -47,7 +47,7 @@ table_3:
   degree: 2
 
 strawberries:
-  extract: null  # the path to a licence holder's table, whose columns docs/nonparametric.md lists
+  extract: null  # the path to a licence holder's table, whose columns docs/papers/nonparametric.md lists
   degrees: [[1, 1, 1], [2, 1, 1], [2, 2, 1], [3, 2, 1], [3, 3, 1]]  # the paper's 6, 8, 10, 12 and 14
   estimator: {domain: data, logit_terms: false}
   tax_rate: 0.25

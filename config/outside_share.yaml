@@ -1,4 +1,4 @@
-# Bugni, Horowitz and Zhang (2026). docs/outside_share.md gives the reason for each choice that the paper leaves open.
+# Bugni, Horowitz and Zhang (2026). docs/papers/outside_share.md gives the reason for each choice that the paper leaves open.
 
 truth: {alpha: 1.0, beta: 1.0, lambda: 1.0}
 

@@ -1,4 +1,4 @@
-# Wang, "Sieve BLP". docs/sieve.md explains every key.
+# Wang, "Sieve BLP". docs/papers/sieve.md explains every key.
 
 # What the paper leaves open. `reconstructed` was fitted to its numbers.
 variants:
