@@ -7,10 +7,10 @@ import pytest
 from scipy import optimize
 
 from flexdemand.errors import InputError
+from flexdemand.jobs.store import read_frame
 from flexdemand.papers.bundles import answers, cereal_milk, counterfactuals, estimation, inverse_times, stand_in
 from flexdemand.replication.config import read_yaml
 from flexdemand.replication.runner import generator, replicate
-from flexdemand.replication.store import read_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.errors.FlexdemandWarning")
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import flexdemand as fd
 from flexdemand.economics.pricing import implied_markups
+from flexdemand.jobs.store import read_frame
 from flexdemand.papers.nonparametric import monte_carlo, strawberries, tables
 from flexdemand.papers.nonparametric.claims import claims
 from flexdemand.papers.nonparametric.designs import SimulatedMarkets, true_demand
@@ -14,7 +15,6 @@ from flexdemand.papers.nonparametric.stand_in import TrueDemand, simulate
 from flexdemand.papers.nonparametric.strawberry_data import NUMBERS, by_good, read_extract
 from flexdemand.replication.config import load_config
 from flexdemand.replication.runner import generator, replicate
-from flexdemand.replication.store import read_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.errors.FlexdemandWarning")
 ROOT = Path(__file__).parents[2]

@@ -4,11 +4,11 @@ import pytest
 from scipy import optimize
 from support import ROOT
 
+from flexdemand.jobs.store import read_frame
 from flexdemand.papers.outside_share import cereal, counterexample, coverage, identified_sets, median_market
 from flexdemand.papers.outside_share.designs import structure_of, two_goods
 from flexdemand.replication.plan import Plan
 from flexdemand.replication.runner import generator
-from flexdemand.replication.store import read_frame
 
 PAPER = Plan(ROOT, {}).paper("outside_share", "", "")
 CONFIG = PAPER.config

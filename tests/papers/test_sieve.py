@@ -12,6 +12,7 @@ from support import ROOT
 
 import flexdemand as fd
 from flexdemand.estimators.gmm.bootstrap import Draw
+from flexdemand.jobs.store import read_frame
 from flexdemand.models.sieve import base_rule
 from flexdemand.papers.sieve import application, cereals, coverage, precision, tables
 from flexdemand.papers.sieve.design import Design, design_of
@@ -20,7 +21,6 @@ from flexdemand.papers.sieve.tax import tax_effects
 from flexdemand.papers.sieve.truth import TASTES
 from flexdemand.replication.config import load_config
 from flexdemand.replication.runner import generator
-from flexdemand.replication.store import read_frame
 
 pyblp.options.verbose = False
 CONFIG = load_config(ROOT, {"scale": "paper"})

@@ -8,8 +8,8 @@ from support import ROOT
 from flexdemand.display.tables import Cell, Table
 from flexdemand.errors import InputError
 from flexdemand.files import replacing
+from flexdemand.jobs.fingerprint import dependencies
 from flexdemand.replication.config import departs_from, load_config, merged, paper_names
-from flexdemand.replication.fingerprint import dependencies
 from flexdemand.replication.manifests import read_manifest
 from flexdemand.replication.runner import replicate
 from flexdemand.replication.scorecard import read_published, score, verdict
@@ -80,6 +80,10 @@ def test_a_write_that_stops_leaves_the_old_file_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_jobs_hash_sees_through_the_registry_of_methods():
+    assert "flexdemand.estimators.nonparametric.program" in dependencies("flexdemand.studies.fitting")
 
 
 def test_no_estimation_reruns_when_a_table_or_a_figure_changes():

@@ -1,6 +1,7 @@
 import json
 import pickle
 import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from support import simulate
 
 import flexdemand as fd
 from flexdemand.estimators.gmm import problem as gmm
+from flexdemand.storage.formats import SPECIFICATION, format_of
+from flexdemand.storage.states import plain
 from flexdemand.storage.vetting import unvetted
 
 pytestmark = pytest.mark.filterwarnings("ignore::flexdemand.FlexdemandWarning")
@@ -56,6 +59,7 @@ FITS = {
 def test_a_loaded_or_unpickled_fit_answers_alike_without_a_search(name, tmp_path, monkeypatch):
     fit = FITS[name]()
     fd.save_fit(fit, tmp_path / "a.fit")
+    assert json.loads(zipfile.ZipFile(tmp_path / "a.fit").read("fit.json"))["format"] == 1
     monkeypatch.delattr(gmm.Problem, "solve")
     for copy in (fd.load_fit(tmp_path / "a.fit"), pickle.loads(pickle.dumps(fit))):
         assert type(copy) is type(fit)
@@ -76,9 +80,22 @@ def rewritten(tmp_path, change):
     return tmp_path / "b.fit"
 
 
+@pytest.mark.parametrize(("given", "number"), [({}, 1), ({"later": 3}, 2), ({"clusters": ["a", "b"]}, 2)])
+def test_a_fit_has_format_2_only_if_it_uses_what_format_1_lacks(given, number):
+    @dataclass
+    class Grown:
+        linear: str = "1 + prices"
+        clusters: object = None
+        later: int = 0
+
+    spec = plain(Grown(**given), SPECIFICATION)
+    assert spec == {"linear": "1 + prices", "clusters": None} | given
+    assert format_of({"method": "mixed_logit", "specification": spec, "arguments": {}, "found": {}}) == number
+
+
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(fd.InputError, match="Upgrade"):
-        fd.load_fit(rewritten(tmp_path, lambda state: state.update(format=2)))
+        fd.load_fit(rewritten(tmp_path, lambda state: state.update(format=3)))
 
 
 def test_code_in_a_formula_runs_only_when_trusted(tmp_path):

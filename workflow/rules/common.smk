@@ -7,8 +7,9 @@ from filelock import FileLock, Timeout
 
 from flexdemand.errors import InputError
 from flexdemand.files import expanded
+from flexdemand.jobs.calls import call, templates
 from flexdemand.replication.forecast import forecast
-from flexdemand.replication.plan import REDRAW, Plan, call, extract_files, templates
+from flexdemand.replication.plan import REDRAW, Plan, extract_files
 from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
 
 try:

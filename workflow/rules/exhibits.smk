@@ -19,7 +19,7 @@ for paper in PLAN.papers.values():
         conda:
             ENVIRONMENT
         params:
-            call=call("replication.runner:gather"),
+            call=call("replication.runner:gather", "replication.steps"),
         script:
             "../scripts/step.py"
 

@@ -1,3 +1,3 @@
-from flexdemand.replication.jobs import run_batch
+from flexdemand.replication.steps import run_batch
 
 run_batch(snakemake)

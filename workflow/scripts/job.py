@@ -1,4 +1,4 @@
-from flexdemand.replication.jobs import logged, resolve
+from flexdemand.jobs.running import logged, resolve
 
 with logged(snakemake):
     resolve(snakemake.params.call)(snakemake)

@@ -1,3 +1,3 @@
-from flexdemand.replication.jobs import run_step
+from flexdemand.replication.steps import run_step
 
 run_step(snakemake)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from flexdemand.display.tables import Table, cells_of
 from flexdemand.files import write_text
+from flexdemand.jobs.running import Job, resolve
+from flexdemand.jobs.store import read_facts, read_frame, write_frame
 from flexdemand.replication.claims import claims_frame
 from flexdemand.replication.config import read_yaml
-from flexdemand.replication.jobs import Job, load_inputs, resolve
 from flexdemand.replication.manifests import read_manifest
 from flexdemand.replication.scorecard import read_published, score
-from flexdemand.replication.store import read_facts, read_frame, write_frame
+from flexdemand.replication.steps import load_inputs
 
 
 def write_cells(path: str | Path, table: Table, position: int = 0) -> None:

@@ -5,8 +5,9 @@ from functools import cache
 from pathlib import Path
 
 from flexdemand.errors import counted
+from flexdemand.jobs.calls import job_name
 from flexdemand.replication.config import read_yaml
-from flexdemand.replication.plan import Plan, job_name
+from flexdemand.replication.plan import Plan
 
 
 def forecast(plan: Plan, outputs: Sequence[str], cores: int) -> str:
@@ -17,7 +18,7 @@ def forecast(plan: Plan, outputs: Sequence[str], cores: int) -> str:
 
     @cache
     def recorded(paper: str) -> dict[str, list[float]]:
-        from flexdemand.replication.jobs import costs_behind
+        from flexdemand.replication.steps import costs_behind
 
         return costs_behind([str(path) for path in Path(plan.reference, paper).glob("estimates/*.parquet")])
 

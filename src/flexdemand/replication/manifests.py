@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from flexdemand.files import replacing, write_text
-from flexdemand.replication.jobs import Job, costs_behind
-from flexdemand.replication.store import FORMAT, readable
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import FORMAT, readable
+from flexdemand.replication.steps import costs_behind
 
 PACKAGES = ("flexdemand", "numpy", "scipy", "pandas", "pyarrow", "formulaic", "cvxpy", "matplotlib", "snakemake")
 

@@ -6,31 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from flexdemand.files import expanded
+from flexdemand.jobs.calls import call
 from flexdemand.replication.config import departs_from, load_config, paper_names
-from flexdemand.replication.fingerprint import PACKAGE, fingerprint
 
 REDRAW = "redraw"
-
-
-def call(function: str, *others: str) -> str:
-    """``"package.module:function"`` within flexdemand, with a hash of its code so that an edit reruns the job."""
-    modules = (f"flexdemand.{module}" for module in (function.partition(":")[0], *others))
-    return f"flexdemand.{function}@{fingerprint(*modules)}"
 
 
 def extract_files(folder: str, *names: str) -> dict[str, str]:
     """A licence holder's tables by name: each a Parquet file or, failing that, a CSV file."""
     paths = {name: expanded(folder) / f"{name}.parquet" for name in names}
     return {name: str(path if path.exists() else path.with_suffix(".csv")) for name, path in paths.items()}
-
-
-def job_name(output: str) -> str:
-    """The name under which the cost of the job that writes this file is recorded."""
-    return "/".join(Path(output).with_suffix("").parts[-3:])
-
-
-def templates() -> list[str]:
-    return sorted(map(str, (PACKAGE / "display" / "templates").glob("*.html")))
 
 
 @dataclass(frozen=True)
@@ -89,7 +74,7 @@ class Paper:
 
     def call(self, function: str) -> str:
         """``"module:function"`` within the paper's package."""
-        return call(f"papers.{self.name}.{function}", "replication.runner")  # which holds the random streams
+        return call(f"papers.{self.name}.{function}", "replication.steps")  # which seeds and feeds it
 
     def table(self, name: str, function: str, reads: Sequence[str] = ()) -> None:
         self.exhibits[name] = Drawing("tables", function, reads)

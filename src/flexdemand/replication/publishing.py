@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flexdemand.errors import InputError
 from flexdemand.files import replacing
-from flexdemand.replication.jobs import Job
+from flexdemand.jobs.running import Job
 from flexdemand.replication.manifests import read_manifest
 from flexdemand.replication.report import write_report
 

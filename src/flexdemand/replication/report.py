@@ -10,11 +10,11 @@ import pandas as pd
 from flexdemand.display.pages import embedded, render
 from flexdemand.display.tables import Cell, Table
 from flexdemand.files import write_text
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import read_facts, read_frame, write_frame
 from flexdemand.replication.exhibits import read_cells
-from flexdemand.replication.jobs import Job
 from flexdemand.replication.manifests import read_manifest, write_manifest
 from flexdemand.replication.scorecard import PARTS, RULE, place
-from flexdemand.replication.store import read_facts, read_frame, write_frame
 
 
 @dataclass(frozen=True)

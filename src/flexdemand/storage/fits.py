@@ -17,10 +17,10 @@ from flexdemand.data.columns import DataTable
 from flexdemand.data.markets import Markets
 from flexdemand.errors import FlexdemandWarning, InputError, listing, warn
 from flexdemand.files import expanded, replacing
-from flexdemand.storage.states import AnyFit, fit_from, state_of
+from flexdemand.methods.method import AnyFit
+from flexdemand.storage.formats import NEWEST, format_of
+from flexdemand.storage.states import fit_from, state_of
 from flexdemand.storage.vetting import unvetted
-
-FORMAT = 1
 
 
 def save_fit(fit: AnyFit, path: str | Path) -> None:
@@ -49,7 +49,8 @@ def save_fit(fit: AnyFit, path: str | Path) -> None:
         parts[name := f"arrays/{len(parts)}.npy"] = buffer.getvalue()
         return {"$array": name}
 
-    head = {"format": FORMAT, "flexdemand": version("flexdemand"), "sources": {n: t.source for n, t in tables.items()}}
+    head: dict[str, Any] = {"format": format_of(state), "flexdemand": version("flexdemand")}
+    head["sources"] = {name: table.source for name, table in tables.items()}
     head["categories"] = {name: _categories(table) for name, table in tables.items()}
     head["estimates"] = fit.estimates.iloc[:, 0].to_dict()
     description = json.dumps(head | state, default=encode, indent=1)
@@ -104,7 +105,7 @@ def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     with zipfile.ZipFile(path) as archive:
         description = archive.read("fit.json")
-        if (found := json.loads(description)["format"]) > FORMAT:
+        if (found := json.loads(description)["format"]) > NEWEST:
             raise InputError(f"{path} has format {found}, which is newer than this release. Upgrade flexdemand.")
 
         def decode(mapping: dict[str, Any]) -> Any:

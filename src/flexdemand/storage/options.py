@@ -1,11 +1,8 @@
-"""Estimators' keyword arguments as plain values, as saved fits and study files hold them."""
+"""Estimators' keyword arguments from plain values, as saved fits and study files hold them."""
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
 from typing import Any, TypeVar
-
-import numpy as np
 
 from flexdemand.data.bundles import Bundles
 from flexdemand.errors import InputError, listing, require_choice
@@ -18,7 +15,8 @@ from flexdemand.models.integration import Integration
 
 T = TypeVar("T")
 
-# The class that a mapping stands for, by the name of the argument that takes it.
+# The class that a mapping stands for, by the name of the argument that takes it. A line here is all that a new
+# options class needs to be written in a study, saved and loaded.
 CLASSES: dict[str, Callable[..., Any]] = {
     "bundles": Bundles,
     "degree": Degree,
@@ -29,17 +27,6 @@ CLASSES: dict[str, Callable[..., Any]] = {
     "sieve": Sieve,
     "synergy": Synergy,
 }
-
-
-def plain(value: Any) -> Any:
-    """Nothing but mappings, lists, text and numbers."""
-    if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if hasattr(value, "items"):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def with_options(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,12 +10,11 @@ import pandas as pd
 
 from flexdemand.errors import InputError, counted, warn
 from flexdemand.estimators.bounds.fit import Bounds
-from flexdemand.estimators.gmm.fit import GmmFit
-from flexdemand.estimators.sieve.fit import SieveFit
-from flexdemand.replication.jobs import Job
-from flexdemand.replication.store import read_facts, write_frame
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import read_facts, write_frame
+from flexdemand.methods import method_of
+from flexdemand.methods.method import AnyFit
 from flexdemand.storage.fits import load_fit
-from flexdemand.storage.states import AnyFit
 from flexdemand.studies.data import truth_of
 from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import MEASURES, Question
@@ -55,11 +54,11 @@ def answer(fit: AnyFit, question: Question, inference: Mapping[str, Any]) -> dic
         raise InputError("Prices converged in no market. Demand may be too inelastic for an equilibrium to exist.")
     if failed:
         warn(f"The means leave out {failed:,} of {counted(markets, 'market')}, in which prices did not converge.")
-    options = {"draws": inference["draws"], "seed": inference["seed"]}
-    if isinstance(fit, GmmFit) and not isinstance(fit, SieveFit):
-        kind, found = "parametric", fit.parametric_bootstrap(question.answer, **options)
-    else:
-        kind, found = "market" if isinstance(fit, SieveFit) else "score", fit.bootstrap(question.answer, **options)
+    method = method_of(fit)
+    kind, found = (
+        method.resampling,
+        method.bootstrap(fit, question.answer, draws=inference["draws"], seed=inference["seed"]),
+    )
     if partial := int((found.draws["failed_markets"] > 0).sum()):
         most = found.draws["failed_markets"].max()
         warn(f"In {counted(partial, 'draw')}, prices did not converge in up to {most:g} markets, which are left out.")

@@ -7,25 +7,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from flexdemand.data.bundles import Bundles
 from flexdemand.data.columns import DataTable
 from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.limits import MOST_PRODUCTS
 from flexdemand.data.markets import Markets, market_sizes
 from flexdemand.data.regression import Regression
-from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
 from flexdemand.errors import counted, listing
-from flexdemand.estimators.bounds.problem import require_enough_markets
-from flexdemand.estimators.bundles.structure import with_bundles
-from flexdemand.estimators.nonparametric.options import Options, Restrictions
-from flexdemand.estimators.nonparametric.sample import Sample
-from flexdemand.estimators.structure import Structure
+from flexdemand.methods import METHODS, method_named
 from flexdemand.studies.outcomes import attempt
 
 RESERVED = ("market_ids", "product_ids", "firm_ids", "shares", "quantities", "market_size", "prices")
 PLAINEST = Specification(linear="1 + prices")
-LEAST_INSTRUMENTS = {"mixed_logit": 1, "sieve": 3, "bundles": 2, "nonparametric": 1, "bounds": 1}
 RENAME = "Rename a column, or name it with --column {}=NAME."
 
 
@@ -38,7 +31,7 @@ class Findings:
     instruments: int = 0
 
     def shortage(self, method: str) -> str:
-        least = LEAST_INSTRUMENTS[method]
+        least = method_named(method).least_instruments
         return f"It needs {counted(least, 'instrument')} or more." * (self.instruments < least)
 
     @property
@@ -90,15 +83,7 @@ def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
     findings.cautions += [
         text.removeprefix(f"{table.source}: ") for text in [outcome.failure, *outcome.warnings] if text
     ]
-    structure = Structure.mixed_logit(data, PLAINEST)
-    checks: dict[str, Callable[[], object]] = {
-        "mixed_logit": lambda: require_outside_good(data),
-        "sieve": lambda: require_outside_good(data),
-        "bundles": lambda: with_bundles(structure, category, bundles=None if category else Bundles(products=2)),
-        "nonparametric": lambda: Sample.of(data, Specification(linear="prices"), Options(Restrictions())),
-        "bounds": lambda: require_enough_markets(len(data.market_ids)),
-    }
-    findings.obstacles = {method: failure_of(check) for method, check in checks.items()}
+    findings.obstacles = {name: failure_of(partial(method_named(name).require, data, category)) for name in METHODS}
     findings.cautions = list(dict.fromkeys(findings.cautions))
     return findings
 

@@ -11,9 +11,9 @@ import yaml
 
 from flexdemand.errors import InputError, require_choice, require_count, suggestion
 from flexdemand.files import expanded
+from flexdemand.methods import METHODS
 
 FORMAT = 1
-METHODS = ("mixed_logit", "sieve", "bundles", "nonparametric", "bounds")
 CHANGES = ("merge", "firm_ids", "tax", "cost_change", "remove", "hold_prices")
 TABLE_KEYS = ("file", "dataset", "columns", "sheet", "encoding", "decimal")
 DEFAULTS: dict[str, Any] = {

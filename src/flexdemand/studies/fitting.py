@@ -1,6 +1,5 @@
 """The job that estimates one of a study's models."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,30 +9,19 @@ import pandas as pd
 
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, warn
-from flexdemand.estimators.bounds.estimate import fit_bounds
 from flexdemand.estimators.bounds.fit import Bounds
-from flexdemand.estimators.bundles.estimate import fit_bundles
 from flexdemand.estimators.fit import estimates_of
 from flexdemand.estimators.gmm.fit import GmmFit
-from flexdemand.estimators.mixed_logit import fit_mixed_logit
-from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
-from flexdemand.estimators.sieve.estimate import fit_sieve
 from flexdemand.estimators.sieve.fit import SieveFit, marginal_densities
-from flexdemand.replication.jobs import Job
-from flexdemand.replication.store import write_frame
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import write_frame
+from flexdemand.methods import method_named, method_of
+from flexdemand.methods.method import AnyFit
 from flexdemand.storage.fits import save_fit
 from flexdemand.storage.options import call_with
-from flexdemand.storage.states import AnyFit
 from flexdemand.studies.data import markets_of
 from flexdemand.studies.outcomes import attempt
 
-ESTIMATORS: dict[str, Callable[..., AnyFit]] = {
-    "mixed_logit": fit_mixed_logit,
-    "sieve": fit_sieve,
-    "bundles": fit_bundles,
-    "nonparametric": fit_nonparametric,
-    "bounds": fit_bounds,
-}
 MOST_PAIRS = 20_000_000  # beyond this, only own elasticities are listed
 
 
@@ -48,7 +36,7 @@ def fit_model(job: Job) -> None:
         spec = Specification(**model["specification"])
         if spec.endogenous == ():
             warn("Prices are taken as exogenous, which usually makes demand look too flat and markups too high.")
-        fit = call_with(ESTIMATORS[model["method"]], arguments, model["method"], data, spec)
+        fit = call_with(method_named(model["method"]).estimate, arguments, model["method"], data, spec)
         save_fit(fit, folder / "model.fit")
         estimates = estimates_of(fit)
         facts |= _diagnostics(fit)
@@ -61,11 +49,10 @@ def fit_model(job: Job) -> None:
 
 def _diagnostics(fit: AnyFit) -> dict[str, Any]:
     facts: dict[str, Any] = {"converged": bool(fit.converged), "notes": list(fit.notes), "summary": repr(fit)}
+    if (strength := method_of(fit).strength) is not None:
+        facts["first_stage"] = strength(fit)
     if isinstance(fit, GmmFit):
-        facts["first_stage"] = fit.first_stage["effective_f"].min()
         facts["j_test"] = fit.j_test.p_value if fit.j_test.degrees_of_freedom else np.nan
-    elif not isinstance(fit, Bounds):
-        facts["first_stage"] = min(fit._model.instruments.strength.values(), default=np.nan)
     return facts
 
 

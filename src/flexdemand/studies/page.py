@@ -14,8 +14,8 @@ from flexdemand.display.tables import Table
 from flexdemand.estimators.comparison import estimate_cells
 from flexdemand.estimators.sieve.plots import density_figure
 from flexdemand.files import write_text
-from flexdemand.replication.jobs import Job
-from flexdemand.replication.store import read_facts, read_frame, write_frame
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import read_facts, read_frame, write_frame
 from flexdemand.studies import figures, tables
 from flexdemand.studies.answering import NUMBERS
 from flexdemand.studies.questions import describe

@@ -6,11 +6,11 @@ from typing import Any
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted
-from flexdemand.replication.jobs import Job
-from flexdemand.replication.store import write_frame
+from flexdemand.jobs.running import Job
+from flexdemand.jobs.store import write_frame
+from flexdemand.methods import method_named
 from flexdemand.storage.options import call_with, require_arguments, with_options
 from flexdemand.studies.data import markets_of
-from flexdemand.studies.fitting import ESTIMATORS
 from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import Question
 
@@ -21,7 +21,9 @@ def require_sound(data: Markets, models: Mapping[str, Any], questions: Mapping[s
     for name, model in models.items():
         try:
             call_with(Specification, model["specification"], "specification")
-            require_arguments(ESTIMATORS[model["method"]], with_options(model["arguments"]), model["method"], 2)
+            require_arguments(
+                method_named(model["method"]).estimate, with_options(model["arguments"]), model["method"], 2
+            )
         except InputError as error:
             slips.append(f"In the model {name!r}: {error}")
     for name, changes in questions.items():

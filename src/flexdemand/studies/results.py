@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from flexdemand.replication.store import read_facts, read_frame
+from flexdemand.jobs.store import read_facts, read_frame
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.data.markets import Markets
+from flexdemand.methods import METHODS, method_named
 from flexdemand.studies.checking import Findings, characteristics
 from flexdemand.studies.file import FORMAT
 
@@ -44,16 +45,8 @@ def starter(data: Markets, findings: Findings, products: Mapping[str, Any], cate
 
 
 def _models(data: Markets, findings: Findings, category: str | None) -> Iterator[str]:
-    models: dict[str, Any] = {
-        "mixed_logit": {},
-        "sieve": {"degree": 3 if findings.instruments > 3 else 2},
-        "bundles": {"category": category} if category else {},
-        "nonparametric": {"specification": {"linear": "prices", "absorb": None, "random": None}},
-        "bounds": {"outside_share": _outside(data)},
-    }
-    if findings.instruments == 2:
-        models["bundles"]["specification"] = {"random": None}
-    for method, options in models.items():
+    for method in METHODS:
+        options = method_named(method).propose(data, findings.instruments, category)
         obstacle = " ".join((findings.obstacles[method] or findings.shortage(method)).split())
         yield from (f"  # {line}" for line in textwrap.wrap(f"Left out: {obstacle}" * bool(obstacle), 110))
         yield f"  {'# ' * bool(obstacle)}{method}: {_value(options)}"
@@ -72,14 +65,6 @@ def _questions(data: Markets) -> Iterator[str]:
     if len(firms) == 2:
         yield f"  merger: {_value({'merge': firms})}  # the largest firm and its largest rival"
     yield f"  tax: {_value({'tax': float(f'{0.1 * np.median(data.prices):.2g}')})}  # per unit"
-
-
-def _outside(data: Markets) -> list[float]:
-    """The observed outside shares, and all that a market half or twice as large would give."""
-    inside = data.totals(data.shares) if "shares" in data.table else np.ones(1)
-    if inside.max() > 0.998:
-        return [0.1, 0.9]
-    return [float(max(np.floor(100 - 200 * inside.max()), 1) / 100), round(1 - float(f"{inside.min() / 2:.1g}"), 12)]
 
 
 def _value(value: Any) -> str:

@@ -1,41 +1,17 @@
-"""How a rule calls the library: load the named inputs, call one function, save the named outputs."""
+"""How a paper's rule calls the library: load the named inputs, call one function, save the named outputs."""
 
 import platform
 import sys
 import time
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from flexdemand.errors import InputError
-from flexdemand.replication.plan import job_name
+from flexdemand.jobs.calls import job_name
+from flexdemand.jobs.running import Job, logged, resolve
+from flexdemand.jobs.store import read_facts, read_frame, write_frame
 from flexdemand.replication.runner import generator, replicate
-from flexdemand.replication.store import read_facts, read_frame, write_frame
-
-# Snakemake's object for a script: its input, output, params, wildcards and log.
-Job = Any
-
-
-@contextmanager
-def logged(job: Job) -> Iterator[None]:
-    """Send a job's output to its log. If it fails, also say why in a line, and keep the traceback for the log."""
-    with Path(job.log[0]).open("w", encoding="utf-8") as log, redirect_stdout(log), redirect_stderr(log):
-        try:
-            yield
-        except Exception as error:
-            traceback.print_exc()
-            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            sys.exit(f"flexdemand: {kind}{error}")
-
-
-def resolve(call: str) -> Callable[..., Any]:
-    module, _, function = call.partition("@")[0].partition(":")
-    return getattr(import_module(module), function)
 
 
 def load_inputs(job: Job) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
+REGISTRIES = ("flexdemand.methods",)  # packages that import their modules by name
 
 
 def fingerprint(*modules: str) -> str:
@@ -50,5 +51,7 @@ def _read(module: str) -> tuple[bytes, list[str]]:
             del node.body[0]
         for part in ("body", "orelse", "handlers", "finalbody"):
             waiting += getattr(node, part, [])
+    if module in REGISTRIES:
+        imported += [f"{module}.{other.stem}" for other in path.parent.glob("[a-z]*.py")]
     ours = [name for name in imported if name.split(".")[0] == PACKAGE.name]
     return hashlib.sha256(ast.dump(tree).encode()).digest(), ours

@@ -1,0 +1,55 @@
+"""A GMM fit's state, and the fit from its state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flexdemand.data.markets import Markets
+from flexdemand.errors import warn
+from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.mixed_logit import TypesFit
+from flexdemand.estimators.state import State, Values
+from flexdemand.estimators.structure import Structure
+
+SOLVED = ("theta", "delta", "slopes", "objective", "converged", "at_bound", "evaluations", "steps")
+
+
+def solution_state(solution: Solution) -> Values:
+    solved = {name: getattr(solution, name) for name in SOLVED}
+    return solved | {"minima": list(solution.minima), "weighted_at": solution.problem.moments.weighted_at}
+
+
+def solution_from(problem: Problem, found: Values) -> Solution:
+    if found["weighted_at"] is not None:
+        problem = replace(problem, moments=problem.moments.efficient(found["weighted_at"]))
+    solution = Solution(problem=problem, minima=tuple(found["minima"]), **{name: found[name] for name in SOLVED})
+    shares = problem.structure.model.shares(solution.theta, solution.delta)
+    if not np.allclose(shares, problem.shares, rtol=1e-6, atol=0):
+        warn(
+            "The saved fit no longer gives the observed shares, so its answers will be a little off. SciPy's Sobol "
+            "draws may have changed since it was saved. Estimate it again."
+        )
+    return solution
+
+
+def gmm_state(fit: GmmFit) -> State:
+    structure = fit._structure
+    return State(structure.spec, dict(structure.arguments), {"title": fit._title, **solution_state(fit._solution)})
+
+
+def gmm_fit(data: Markets, state: State) -> GmmFit:
+    spec, arguments, found = state.spec, state.arguments, state.found
+    fixed = arguments["fixed"]
+    structure = Structure.mixed_logit(data, spec, arguments["integration"], fixed)
+    kind = GmmFit if spec.types is None else TypesFit
+    if "synergy" in arguments:
+        structure = with_bundles(structure, arguments["category"], arguments["synergy"], arguments["bundles"], fixed)
+        kind = BundleFit
+    return kind(found["title"], solution_from(Problem.of(structure, fixed), found))
+
+
+def has_synergies(fit: GmmFit) -> bool:
+    return "synergy" in fit._structure.arguments

@@ -1,0 +1,42 @@
+"""A sieve fit's state, and the fit from its state."""
+
+from dataclasses import replace
+
+from flexdemand.data.markets import Markets
+from flexdemand.estimators.gmm.state import solution_from, solution_state
+from flexdemand.estimators.sieve.definition import BundleSets, SieveDefinition
+from flexdemand.estimators.sieve.fit import BundleSieveFit, SieveFit
+from flexdemand.estimators.sieve.structure import random_terms, sieve_of
+from flexdemand.estimators.state import State
+from flexdemand.estimators.structure import Structure
+from flexdemand.models.integration import Integration
+
+
+def sieve_state(fit: SieveFit) -> State:
+    arguments = {name: getattr(fit._definition, name) for name in ("degree", "sieve", "weighting", "steps", "fixed")}
+    # The nodes follow from the degree that was asked for, which a fit's `parametric` does not keep.
+    arguments |= {"search": fit._search.search, "nodes": fit._search.size}
+    rungs = []
+    for degree, solution in fit._ladder.items():
+        tastes = sieve_of(solution.problem.structure)
+        skewed = tastes is not None and tastes.density.skewed
+        rungs.append({"degree": degree, "skewed": skewed, **solution_state(solution)})
+    choice_sets = {} if fit._definition.choice_sets is None else vars(fit._definition.choice_sets)
+    return State(fit._structure.spec, choice_sets | arguments, {"rungs": rungs})
+
+
+def sieve_fit(data: Markets, state: State) -> SieveFit:
+    spec, arguments, found = state.spec, state.arguments, state.found
+    choice_sets = None
+    if "synergy" in arguments:
+        choice_sets = BundleSets.of(*(arguments[name] for name in ("category", "synergy", "bundles", "fixed")))
+    settings = {name: arguments[name] for name in ("degree", "sieve", "weighting", "steps", "fixed")}
+    options = SieveDefinition(**settings, choice_sets=choice_sets)
+    sized = replace(options, sieve=replace(options.sieve, nodes=arguments["nodes"]))
+    search = sized.build(Structure.mixed_logit(data, spec, Integration("gauss", 1)), arguments["search"])
+    ladder = {}
+    for rung in found["rungs"]:
+        scales = rung["theta"][: len(random_terms(search.problem.structure))]
+        problem = search.at_degree(rung["degree"], scales, rung["skewed"]) if rung["degree"] else search.problem
+        ladder[rung["degree"]] = solution_from(problem, rung)
+    return (SieveFit if choice_sets is None else BundleSieveFit)(search, ladder, options)

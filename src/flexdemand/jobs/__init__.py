@@ -1,0 +1,1 @@
+"""What the jobs of replications and of studies share: their calls, hashes, logs and result tables."""

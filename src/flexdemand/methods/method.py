@@ -1,0 +1,59 @@
+"""What studies and saved fits need to know about a method."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from flexdemand.data.markets import Markets
+from flexdemand.estimators.state import State
+
+if TYPE_CHECKING:
+    from flexdemand.estimators.bounds.fit import Bounds
+    from flexdemand.estimators.gmm.fit import GmmFit
+    from flexdemand.estimators.nonparametric.fit import NonparametricFit
+
+AnyFit: TypeAlias = "GmmFit | NonparametricFit | Bounds"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method, by the name that study files and saved fits give it.
+
+    Attributes
+    ----------
+    estimate
+        ``estimate(data, spec, **options)``. Its keywords are the options that a study may write.
+    made
+        Whether a fit is this method's.
+    state, restore
+        From a fit to what is saved of it, and back.
+    resampling
+        Its bootstrap: ``"parametric"``, ``"market"`` or ``"score"``. Empty if it gives ranges and no point estimate.
+    delta
+        Whether its fits have ``delta_method`` and ``over_market_sizes``.
+    strength
+        A fit's weakest first-stage F statistic.
+    require, least_instruments, propose
+        What data suit it, and the options that the starter writes.
+    """
+
+    name: str
+    _: KW_ONLY
+    estimate: Callable[..., AnyFit]
+    made: Callable[[object], bool]
+    state: Callable[[Any], State]
+    restore: Callable[[Markets, State], AnyFit]
+    resampling: str = ""
+    delta: bool = False
+    strength: Callable[[Any], float] | None = None
+    require: Callable[[Markets, str | None], object]
+    least_instruments: int = 1
+    propose: Callable[[Markets, int, str | None], dict[str, Any]]
+
+    def bootstrap(self, fit: Any, statistic: Callable[..., Any], **options: Any) -> Any:
+        """The draws of the statistic. The options, such as ``draws`` and ``seed``, go to the fit's bootstrap."""
+        return (fit.parametric_bootstrap if self.resampling == "parametric" else fit.bootstrap)(statistic, **options)
+
+
+def effective_f(fit: "GmmFit") -> float:
+    return float(fit.first_stage["effective_f"].min())
