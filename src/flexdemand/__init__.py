@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from flexdemand.estimators.sieve.estimate import fit_sieve as fit_sieve
     from flexdemand.estimators.sieve.options import Sieve as Sieve
     from flexdemand.estimators.sieve.plots import plot_taste_density as plot_taste_density
+    from flexdemand.inference.medians import median_bounds as median_bounds
     from flexdemand.models.integration import Integration as Integration
     from flexdemand.storage.fits import load_fit as load_fit
     from flexdemand.storage.fits import save_fit as save_fit
@@ -61,6 +62,7 @@ _HOMES = {
     "hausman_instruments": "data.instruments",
     "load_dataset": "data.datasets",
     "load_fit": "storage.fits",
+    "median_bounds": "inference.medians",
     "plot_elasticity_curves": "estimators.nonparametric.plots",
     "plot_taste_density": "estimators.sieve.plots",
     "read_table": "data.reading",
