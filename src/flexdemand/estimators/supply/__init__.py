@@ -1,0 +1,1 @@
+"""The supply side, estimated jointly with demand."""
