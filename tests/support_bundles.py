@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from flexdemand.estimators.bundles.answers import BundleModel
 from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.choice_fit import known_model
 from flexdemand.estimators.structure import Structure
 
 
@@ -59,4 +59,4 @@ def shelves(categories="aabbb", markets=6, seed=0, availability=0.8):
 def model_at(data, spec, values, integration=None, **options):
     """The library's model at known parameters."""
     structure = with_bundles(Structure.mixed_logit(data, spec, integration), fixed=values, **options)
-    return BundleModel.of(structure, values)
+    return known_model(structure, values)

@@ -10,7 +10,6 @@ from support import ROOT
 
 import flexdemand as fd
 from flexdemand.estimators.bounds.fit import Bounds
-from flexdemand.estimators.bundles.fit import BundleFit
 from flexdemand.estimators.comparison import Comparison
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.mixed_logit import TypesFit
@@ -69,12 +68,12 @@ def test_the_launcher_prefers_a_python_that_the_pins_have_wheels_for(versions, c
 
 
 @pytest.mark.parametrize(
-    "result", [GmmFit, TypesFit, SieveFit, BundleFit, NonparametricFit, Bounds, TasteDistribution, Comparison]
+    "result", [GmmFit, TypesFit, SieveFit, NonparametricFit, Bounds, TasteDistribution, Comparison]
 )
 def test_every_method_of_a_result_has_a_docstring_and_is_in_an_example(result):
     members = {name: member for name, member in inspect.getmembers(result) if name[0] != "_" and name != "of"}
     assert [name for name, member in members.items() if not member.__doc__] == []
     # Every fit answers what the mixed logit's examples show.
-    texts = [owner.__doc__ or "" for owner in (*result.__mro__, GmmFit, *members.values())]
+    texts = [owner.__doc__ or "" for owner in (*result.__mro__, GmmFit, fd.fit_bundles, *members.values())]
     examples = " ".join(line for text in texts for line in text.splitlines() if ">>>" in line)
     assert [name for name in members.keys() - {"notes"} if f".{name}" not in examples] == []

@@ -138,7 +138,7 @@ def test_synergies_that_differ_across_consumers_match_brute_force(categories, te
     values |= {f"synergy_pi[{name}:income]": -0.6} | TASTES
     varying = Synergy(f"1 + {name}", random="1", demographics={name: ["income"]})
     model = model_at(fd.Markets(frame, AGENTS), SPEC, values, category="category", synergy=varying)
-    assert model._synergies.lists_options == (categories != "aabbb" or term == "x")
+    assert model._structure.model.choice_sets.lists_options == (categories != "aabbb" or term == "x")
     assert_matches(frame, expected, model)
 
 

@@ -1,16 +1,19 @@
 """A discrete-choice model at given parameters: it adds welfare to what every fit can answer."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
 from flexdemand.economics.demand import SurplusChange
 from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.errors import InputError, warn
+from flexdemand.estimators.bundles import answers as bundles
 from flexdemand.estimators.fit import Fit
+from flexdemand.estimators.groups import group_elasticities
 from flexdemand.estimators.scenario import Scenario
 from flexdemand.estimators.structure import Structure
 
@@ -20,6 +23,8 @@ NEGLIGIBLE_SHARE = 1e-3
 
 class ChoiceFit(Fit):
     """Demand at parameters ``beta`` and ``theta``, with the mean utilities ``delta`` that give the observed shares."""
+
+    _estimated: Collection[str] = ()  # the labels of the parameters that came from the data
 
     def __init__(self, structure: Structure, beta: Floats, theta: Floats, delta: Floats) -> None:
         self.data = structure.data
@@ -49,6 +54,37 @@ class ChoiceFit(Fit):
         return pd.DataFrame(
             {"market_ids": self.data.market_ids, "consumer_surplus": surplus, "price_lovers": self._price_lovers()}
         )
+
+    def bundle_shares(self) -> pd.DataFrame:
+        """The implied share ``Σ_i w_i exp(u_ib) / Σ_c exp(u_ic)`` of every option in every market.
+
+        ``bundle`` is a tuple of ``product_ids``, empty for the outside option, and ``size`` is its length.
+        """
+        return bundles.bundle_shares(self)
+
+    def group_elasticities(self, *by: str) -> pd.DataFrame:
+        """Elasticities between the groups of products that a column defines, for one or more columns.
+
+        ``elasticity`` is ``Σ_{j ∈ group} s_j Σ_{k ∈ with_respect_to} ε_jk / Σ_{j ∈ group} s_j``: the percent change in
+        a group's sales when all prices of another rise by one percent. It is the mean over the ``markets`` that have
+        both groups, and NaN if none has.
+        """
+        return group_elasticities(self, *by)
+
+    def bundle_pricing(self, *, firm_ids: Column = "firm_ids", costs: Column | None = None) -> bundles.BundlePricing:
+        """The Bertrand equilibrium when each firm also sets a price for every bundle of its own products.
+
+        A bundle costs the firm the sum of its products' costs. A consumer who buys those products together pays the
+        bundle's price, even if it is a surcharge.
+
+        Parameters
+        ----------
+        firm_ids
+            The owners afterwards, for a merger at the same time.
+        costs
+            Marginal costs. By default, those that the observed prices and owners imply.
+        """
+        return bundles.bundle_pricing(self, firm_ids, costs)
 
     def _demand(self, block: Block) -> ChoiceDemand:
         return self._structure.demand(self._beta, self._theta, self._delta, block)
@@ -81,3 +117,9 @@ class ChoiceFit(Fit):
                 "There, changes in consumer surplus keep their meaning but levels do not."
             )
         return shares
+
+
+def known_model(structure: Structure, values: Mapping[str, float]) -> ChoiceFit:
+    """The model at known parameters, which estimates nothing. Those that ``values`` leaves out are zero."""
+    beta, theta = (np.where(np.isnan(part), 0.0, part) for part in structure.arrange(values, "values"))
+    return ChoiceFit(structure, beta, theta, structure.mean_utilities(theta))

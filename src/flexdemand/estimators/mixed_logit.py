@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from flexdemand.data.markets import Markets
-from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.options import Search
@@ -52,7 +51,7 @@ def fit_mixed_logit(
     prices     -30.1       1.02 -32.09  -28.1
     """
     structure = Structure.mixed_logit(data, spec, integration, fixed)
-    require_outside_good(data)
+    structure.choice_sets.require_shares(data)
     problem = Problem.of(structure, fixed)
     solution = problem.solve([problem.start(start)], steps, search)
     if spec.types is not None:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Floats
-from flexdemand.data.formulas import DesignMatrix, formula_of, squeezed
+from flexdemand.data.formulas import DesignMatrix, formula_of
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
 from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
-from flexdemand.models.parameters import Parameter
+from flexdemand.models.parameters import Parameter, values_of
 from flexdemand.models.tastes import LinearTastes
 
 # A type's log odds stop here, at about one consumer in a thousand, beyond which its tastes cannot be told.
@@ -91,7 +91,9 @@ class Demographics:
                     columns.setdefault(name, values)
                     scale = 1 / (characteristics.spreads[index] * spread)
                     # Not zero: that is a saddle point when demographics are distributed alike in all markets.
-                    parameters.append(Parameter(f"pi[{characteristics.names[index]}:{name}]", -0.1 * scale, scale))
+                    parameters.append(
+                        Parameter("pi", (characteristics.names[index], name), start=-0.1 * scale, scale=scale)
+                    )
                     entries.append((index, list(columns).index(name)))
         stacked = np.array(list(columns.values())).reshape(len(columns), len(table)).T
         return cls(data.agents.arrange(stacked), data.agents.weights, tuple(parameters), tuple(entries))
@@ -118,8 +120,8 @@ def normal_tastes(
     As in PyBLP, the nodes go to the random terms in order, and a term whose sigma is fixed at zero takes none.
     """
     cells = _sigma_cells(spec, characteristics)
-    zeros = {squeezed(label) for label, value in (fixed or {}).items() if value == 0}
-    live = {label: [] if squeezed(label) in zeros else places for label, places in cells.items()}
+    given_values = values_of([Parameter("sigma", terms) for terms in cells], fixed)
+    live = {terms: [] if value == 0 else cells[terms] for terms, value in zip(cells, given_values, strict=True)}
     dimensions = sorted({column for places in live.values() for _, column in places})
 
     demographics = Demographics.of(data, spec, characteristics)
@@ -141,7 +143,7 @@ def normal_tastes(
 
     parameters: list[Parameter] = []
     entries: list[tuple[int, int, int]] = []
-    for label, places in cells.items():
+    for terms, places in cells.items():
         row, column = places[0]
         scale = (
             1 / characteristics.spreads[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
@@ -152,9 +154,13 @@ def normal_tastes(
         alone = not any(other[0][1] == column and other[0][0] != column for other in cells.values())
         squared = is_deviation and symmetric and alone
         lower = 0.0 if is_deviation and symmetric else -np.inf
-        entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[label]]
+        entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[terms]]
         start = 0.5 * scale * is_deviation
-        parameters.append(Parameter(label, start, scale, lower, squared=squared, deviation=is_deviation and alone))
+        parameters.append(
+            Parameter(
+                "sigma", terms, start=start, scale=scale, lower=lower, squared=squared, deviation=is_deviation and alone
+            )
+        )
     for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):
         entries.append((row, len(dimensions) + column, len(parameters)))
         parameters.append(parameter)
@@ -174,18 +180,24 @@ def discrete_tastes(data: Markets, spec: Specification, characteristics: Charact
     # The types start apart: where two coincide, their shares of the population have no effect.
     gaps = [
         Parameter(
-            f"gap[{characteristics.names[index]}:type{kind}]", (kind - 1) / (types - 1) * scales[index], scales[index]
+            "gap",
+            (characteristics.names[index], f"type{kind}"),
+            start=(kind - 1) / (types - 1) * scales[index],
+            scale=scales[index],
         )
         for kind in range(2, types + 1)
         for index in range(characteristics.random)
     ]
-    odds = [Parameter(f"log_odds[type{kind}]", 0.0, 1.0, -MOST_LOG_ODDS, MOST_LOG_ODDS) for kind in range(2, types + 1)]
+    odds = [
+        Parameter("log_odds", (f"type{kind}",), lower=-MOST_LOG_ODDS, upper=MOST_LOG_ODDS)
+        for kind in range(2, types + 1)
+    ]
     shifts = LinearTastes(demographics.parameters, len(characteristics.names), entries, variables, weights)
     return DiscreteTastes((*gaps, *odds), types, characteristics.random, shifts)
 
 
-def _sigma_cells(spec: Specification, characteristics: Characteristics) -> dict[str, list[tuple[int, int]]]:
-    """For each sigma's label, the (row, column) cells of ``Σ`` that it fills."""
+def _sigma_cells(spec: Specification, characteristics: Characteristics) -> dict[tuple[str, ...], list[tuple[int, int]]]:
+    """For each sigma's terms, the (row, column) cells of ``Σ`` that it fills."""
     names, random = characteristics.names, range(characteristics.random)
 
     def columns(term: str, role: str) -> list[int]:
@@ -202,14 +214,14 @@ def _sigma_cells(spec: Specification, characteristics: Characteristics) -> dict[
     if both := [names[index] for index in correlated if index in shared]:
         raise InputError(f"{listing(both)} cannot both share a sigma and be correlated. Choose one.")
 
-    cells: dict[str, list[tuple[int, int]]] = {}
+    cells: dict[tuple[str, ...], list[tuple[int, int]]] = {}
     for row in random:
         for column in correlated if row in correlated else []:
             if column < row:
-                cells[f"sigma[{names[row]},{names[column]}]"] = [(row, column)]
+                cells[names[row], names[column]] = [(row, column)]
         # A level that no product has, as an interaction can leave, needs no node.
         if row not in shared or characteristics.values[:, row].any():
-            cells.setdefault(f"sigma[{shared.get(row, names[row])}]", []).append((row, row))
+            cells.setdefault((shared.get(row, names[row]),), []).append((row, row))
     return cells
 
 

@@ -14,6 +14,7 @@ from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
 from flexdemand.errors import InputError, require_instance
+from flexdemand.estimators.choice_sets import ChoiceSets
 from flexdemand.estimators.random_coefficients import Characteristics, discrete_tastes, normal_tastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
@@ -31,6 +32,7 @@ class Structure:
     characteristics: Characteristics
     model: DemandModel
     arguments: Mapping[str, Any] = field(default_factory=dict)  # that built it, so that a saved fit can again
+    choice_sets: ChoiceSets = field(default_factory=ChoiceSets)
 
     @classmethod
     def mixed_logit(
@@ -53,6 +55,17 @@ class Structure:
             tastes = discrete_tastes(data, spec, characteristics, spec.types)
         model = DemandModel(data.layout, characteristics.values, tastes, SingleProducts())
         return cls(data, spec, linear, characteristics, model, {"integration": integration, "fixed": copy(fixed)})
+
+    def with_tastes(self, tastes: Tastes) -> "Structure":
+        """The same choice sets, for other consumers."""
+        single = replace(self.model, tastes=tastes, choice_sets=SingleProducts())
+        return self.choice_sets.around(replace(self, model=single))
+
+    def with_choice_sets(self, choice_sets: ChoiceSets) -> "Structure":
+        """The same consumers, who so far choose among single products, with other options."""
+        return choice_sets.around(
+            replace(self, choice_sets=choice_sets, arguments={**self.arguments, **choice_sets.arguments})
+        )
 
     @property
     def labels(self) -> list[str]:

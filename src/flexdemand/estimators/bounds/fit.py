@@ -91,7 +91,8 @@ class Bounds(Projections):
                 "the interval for the outside share is at odds with the data. Absorbing more effects may help."
             )
         # A standard deviation that can be zero is a finding, not a limit of the search.
-        natural = table.index.str.startswith("sigma[") & (table["lower"] == 0)
+        deviations = [p.label for p in self._problem.structure.model.parameters if p.is_diagonal]
+        natural = table.index.isin(deviations) & (table["lower"] == 0)
         if (touching := (table["lower_at_box"] & ~natural) | table["upper_at_box"]).any():
             cautions.append(
                 f"The search box, not the data, sets a bound of {listing(table.index[touching], 20)}, and so of "

@@ -71,8 +71,7 @@ class BoundsProblem:
         ranges = [(-reach, reach) for reach in _linear_reach(regression)]
         for parameter in free:
             reach = NONLINEAR_REACH * parameter.scale
-            is_deviation = parameter.label.startswith("sigma[") and parameter.start > 0
-            ranges.append((0.0 if is_deviation else max(parameter.lower, -reach), min(parameter.upper, reach)))
+            ranges.append((0.0 if parameter.is_diagonal else max(parameter.lower, -reach), min(parameter.upper, reach)))
         for label, limits in (box or {}).items():
             if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
                 raise InputError(f"box[{label!r}] must be two finite numbers (low, high), not {limits!r}.")

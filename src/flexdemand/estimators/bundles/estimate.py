@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.bundles.fit import BundleFit
 from flexdemand.estimators.bundles.options import Synergy
 from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.structure import Structure
@@ -26,13 +26,16 @@ def fit_bundles(
     fixed: Mapping[str, float] | None = None,
     integration: Integration | None = None,
     search: Search | None = None,
-) -> BundleFit:
+) -> GmmFit:
     """Estimate demand when consumers may buy several products, which may be complements (Wang, 2021).
 
     Bundle ``b`` holds ``w_jb`` units of product ``j`` and gives utility ``Σ_j w_jb u_ij + Γ_ib + ε_ib``. Only the
     product-level shares ``s_j = Σ_b w_jb s_b`` are observed, and they may sum to more than one. They determine the
     mean utilities, and GMM goes on as in ``fit_mixed_logit``. Synergies need instruments of their own: what shifts the
     other products' appeal, such as their costs.
+
+    A synergy that is at its bound, or whose interval would cross it, has no standard error, and the parametric
+    bootstrap holds it at its estimate.
 
     Parameters
     ----------
@@ -62,7 +65,25 @@ def fit_bundles(
     >>> fit = fit_bundles(fd.Markets(table), spec, category="product_ids", steps=1)
     >>> fit.estimates["estimate"].round(4).to_dict()
     {'Intercept': 1.0, 'prices': -2.0, 'synergy[Intercept]': 1.5}
+
+    Demand at an assumed synergy of one, which makes the two goods complements:
+
+    >>> data, spec = fd.Markets(fd.simulate_two_goods(100)), fd.Specification(linear="1 + x + prices")
+    >>> fit = fd.fit_bundles(data, spec, fixed={"synergy[Intercept]": 1.0})
+    >>> fit.bundle_shares().head(4).round(2)
+       market_ids  bundle  size  shares
+    0           0      ()     0    0.43
+    1           0    (1,)     1    0.28
+    2           0    (2,)     1    0.10
+    3           0  (1, 2)     2    0.18
+    >>> fit.group_elasticities("firm_ids").head(2).round(2)
+             by  group  with_respect_to  elasticity  markets
+    0  firm_ids      1                1       -1.72      100
+    1  firm_ids      1                2       -0.29      100
+    >>> fit.bundle_pricing(firm_ids=1, costs=0.5).bundles.head(1).round(2)
+       market_ids  bundle  prices  shares  discount
+    0           0  (1, 2)     2.7    0.29      0.39
     """
     structure = with_bundles(Structure.mixed_logit(data, spec, integration, fixed), category, synergy, bundles, fixed)
     problem = Problem.of(structure, fixed)
-    return BundleFit("Demand for bundles", problem.solve([problem.start(start)], steps, search))
+    return GmmFit("Demand for bundles", problem.solve([problem.start(start)], steps, search))

@@ -1,9 +1,11 @@
 """From any structure for single products to one for bundles."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from flexdemand.arrays import Floats
 from flexdemand.data.bundles import Bundles, Menu, MenuLayout
@@ -13,14 +15,63 @@ from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bundles.feasibility import require_feasible, require_listable
 from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.bundles.review import review_synergies
+from flexdemand.estimators.choice_sets import ChoiceSets, Review
 from flexdemand.estimators.random_coefficients import Characteristics, Demographics
 from flexdemand.estimators.structure import Structure
-from flexdemand.models.parameters import Parameter
+from flexdemand.models.parameters import Parameter, values_of
 from flexdemand.models.synergies import SplitTastes, Synergies
 from flexdemand.models.tastes import LinearTastes
 
 # No term may move a pair's utility by more. At e^±20, a pair is as good as certain or ruled out.
 SYNERGY_BOUND = 20.0
+
+
+@dataclass(frozen=True)
+class BundleSets(ChoiceSets):
+    """Bundles in the choice set. If synergies vary with demographics, each agent's consumers must be adjacent."""
+
+    category: str | None = None
+    synergy: str | Synergy = "1"
+    bundles: Bundles | None = None
+    fixed: Mapping[str, float] | None = None  # a synergy of −∞ rules bundles out
+
+    title = ", with bundles"
+
+    def around(self, structure: Structure) -> Structure:
+        data, model = structure.data, structure.model
+        synergy = self.arguments["synergy"]
+        menu = Menu.of(data, self.category, self.bundles)
+        if menu.size > 2:
+            require_listable(data, menu, model.tastes.consumers)
+        terms = PairTerms.of(synergy.formula, data, menu)
+        scales = 1 / np.where(terms.values.any(axis=0), np.abs(terms.values).max(axis=0), 1.0)
+        means = tuple(
+            Parameter("synergy", (name,), scale=scale, lower=-SYNERGY_BOUND * scale, upper=SYNERGY_BOUND * scale)
+            for name, scale in zip(terms.design.names, scales, strict=True)
+        )
+        deviations, parts = _deviations(data, synergy, terms, scales, model.tastes.consumers)
+        family = Synergies(means, menu, terms, deviations)
+        model = replace(model, choice_sets=family)
+        if len(parts) > 1:
+            model = replace(model, tastes=SplitTastes(model.tastes, parts))
+        if family.lists_options:
+            require_listable(data, menu, model.tastes.consumers)
+            model = replace(model, layout=MenuLayout(data.layout.markets, data.layout.products, menu))
+        structure = replace(structure, model=model)
+        require_feasible(structure, family, np.array(values_of(family.parameters, self.fixed)))
+        return structure
+
+    def require_shares(self, data: Markets) -> None:
+        """``around`` has refused those that no mix of the bundles gives."""
+
+    def review(self, structure: Structure, estimates: pd.DataFrame, estimated: Collection[str]) -> Review:
+        return review_synergies(structure, estimates, estimated)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        synergy = self.synergy if isinstance(self.synergy, Synergy) else Synergy(self.synergy)
+        return {"category": self.category, "synergy": synergy, "bundles": self.bundles}
 
 
 def with_bundles(
@@ -30,33 +81,8 @@ def with_bundles(
     bundles: Bundles | None = None,
     fixed: Mapping[str, float] | None = None,
 ) -> Structure:
-    """The same data and tastes, with bundles in the choice set. Shares that it cannot produce are refused.
-
-    The tastes may be of any family. If synergies vary with demographics, each agent's consumers must be adjacent.
-    """
-    data, model = structure.data, structure.model
-    synergy = synergy if isinstance(synergy, Synergy) else Synergy(synergy)
-    menu = Menu.of(data, category, bundles)
-    if menu.size > 2:
-        require_listable(data, menu, model.tastes.consumers)
-    terms = PairTerms.of(synergy.formula, data, menu)
-    scales = 1 / np.where(terms.values.any(axis=0), np.abs(terms.values).max(axis=0), 1.0)
-    means = tuple(
-        Parameter(f"synergy[{name}]", 0.0, scale, -SYNERGY_BOUND * scale, SYNERGY_BOUND * scale)
-        for name, scale in zip(terms.design.names, scales, strict=True)
-    )
-    deviations, parts = _deviations(data, synergy, terms, scales, model.tastes.consumers)
-    family = Synergies(means, menu, terms, deviations)
-    model = replace(model, choice_sets=family)
-    if len(parts) > 1:
-        model = replace(model, tastes=SplitTastes(model.tastes, parts))
-    if family.lists_options:
-        require_listable(data, menu, model.tastes.consumers)
-        model = replace(model, layout=MenuLayout(data.layout.markets, data.layout.products, menu))
-    arguments = {**structure.arguments, "category": category, "synergy": synergy, "bundles": bundles}
-    structure = replace(structure, model=model, arguments=arguments)
-    require_feasible(structure, family, structure.arrange(fixed, "fixed")[1][len(model.tastes.parameters) :])
-    return structure
+    """The same data and tastes, with bundles in the choice set. Shares that it cannot produce are refused."""
+    return structure.with_choice_sets(BundleSets(category, synergy, bundles, fixed))
 
 
 def _deviations(
@@ -73,11 +99,17 @@ def _deviations(
     nodes, parts = synergy.integration.nodes(len(random))
     parameters = [
         Parameter(
-            f"synergy_sigma[{design.names[term]}]", 0.5 * scales[term], scales[term], 0.0, squared=True, deviation=True
+            "synergy_sigma",
+            (design.names[term],),
+            start=0.5 * scales[term],
+            scale=scales[term],
+            lower=0.0,
+            squared=True,
+            deviation=True,
         )
         for term in random
     ]
-    parameters += [replace(shift, label=f"synergy_{shift.label}") for shift in shifts.parameters]
+    parameters += [replace(shift, kind="synergy_pi") for shift in shifts.parameters]
     cells = [(term, node) for node, term in enumerate(random)]
     cells += [(term, len(random) + column) for term, column in shifts.entries]
 

@@ -137,7 +137,7 @@ class Emulator:
 
 
 def _labels(model: DemandModel) -> set[str]:
-    return {parameter.label.replace("scale[", "sigma[") for parameter in model.parameters}
+    return {(replace(p, kind="sigma") if p.is_diagonal else p).label for p in model.parameters}
 
 
 @dataclass(frozen=True, kw_only=True)

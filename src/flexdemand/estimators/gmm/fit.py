@@ -72,6 +72,13 @@ class GmmFit(ChoiceFit):
         self.notes = notes_on(solution, self._estimates)
         if not self.converged:
             warn(self.notes[0])
+        self._estimated = list(self.covariance.index)
+        review = self._structure.choice_sets.review(self._structure, self.estimates, self._estimated)
+        if review.without_errors:
+            self.estimates.loc[list(review.without_errors), ["std_error", "lower", "upper"]] = np.nan
+        for note in review.warnings:
+            self.notes.append(note)
+            warn(note)
 
     @cached_property
     def j_test(self) -> ChiSquaredTest:

@@ -6,7 +6,6 @@ import numpy as np
 
 from flexdemand.data.markets import Markets
 from flexdemand.errors import warn
-from flexdemand.estimators.bundles.fit import BundleFit
 from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.problem import Problem, Solution
@@ -44,10 +43,9 @@ def gmm_fit(data: Markets, state: State) -> GmmFit:
     spec, arguments, found = state.spec, state.arguments, state.found
     fixed = arguments["fixed"]
     structure = Structure.mixed_logit(data, spec, arguments["integration"], fixed)
-    kind = GmmFit if spec.types is None else TypesFit
+    kind = GmmFit if spec.types is None or "synergy" in arguments else TypesFit
     if "synergy" in arguments:
         structure = with_bundles(structure, arguments["category"], arguments["synergy"], arguments["bundles"], fixed)
-        kind = BundleFit
     return kind(found["title"], solution_from(Problem.of(structure, fixed), found))
 
 

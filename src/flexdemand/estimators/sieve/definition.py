@@ -5,38 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flexdemand.data.bundles import Bundles
 from flexdemand.data.formulas import squeezed
 from flexdemand.errors import InputError, require_count, require_instance
-from flexdemand.estimators.bundles.options import Synergy
-from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.estimators.sieve.search import SieveSearch
-from flexdemand.estimators.sieve.structure import parametric_structure, random_terms
+from flexdemand.estimators.sieve.structure import parametric_structure, random_terms, sigma
 from flexdemand.estimators.structure import Structure
 
 DEFAULT_STARTS = {"best": 4, "paper": 1}
-
-
-@dataclass(frozen=True)
-class BundleSets:
-    category: str | None
-    synergy: str | Synergy
-    bundles: Bundles | None
-    fixed: Mapping[str, float]
-
-    @classmethod
-    def of(
-        cls, category: str | None, synergy: str | Synergy, bundles: Bundles | None, fixed: Mapping[str, float]
-    ) -> "BundleSets":
-        """Of the fixed values, only the synergies are kept."""
-        synergies = {k: v for k, v in split_shapes(fixed, "fixed")[1].items() if k.strip().startswith("synergy")}
-        return cls(category, synergy, bundles, synergies)
-
-    def around(self, structure: Structure) -> Structure:
-        return with_bundles(structure, self.category, self.synergy, self.bundles, self.fixed)
 
 
 @dataclass(frozen=True)
@@ -48,7 +26,6 @@ class SieveDefinition:
     weighting: str = "pooled"
     steps: int = 1
     fixed: Mapping[str, float] = field(default_factory=dict)
-    choice_sets: BundleSets | None = None
 
     def __post_init__(self) -> None:
         require_count("degree", self.degree, 0)
@@ -73,16 +50,14 @@ class SieveDefinition:
             raise InputError("Uniform tastes cannot be `correlated`. Leave that out: the sieve correlates them anyway.")
         size = sieve.size(len(names), self.degree)
         shapes, fixed = split_shapes(self.fixed, "fixed")
-        fixed |= {f"sigma[{name}]": value for name, value in ({} if sieve.scale is None else sieve.scale).items()}
+        fixed |= {sigma(name): value for name, value in ({} if sieve.scale is None else sieve.scale).items()}
         sieve.given_scales(names)
         structure = parametric_structure(structure, sieve.base, size, fixed)
-        if self.choice_sets is not None:
-            structure = self.choice_sets.around(structure)
         problem, search = (
             Problem.of(structure, fixed, self.weighting),
             search or Search(starts=DEFAULT_STARTS[sieve.path]),
         )
-        found = SieveSearch(problem, sieve, size, search, shapes, self.choice_sets)
+        found = SieveSearch(problem, sieve, size, search, shapes)
         if self.degree:
             found.require_order(self.degree)
         if shapes:
@@ -92,7 +67,10 @@ class SieveDefinition:
 
 
 def split_shapes(values: Mapping[str, float], role: str) -> tuple[dict[str, float], dict[str, float]]:
-    """The values for shapes, and those for the parametric fit, where a scale is a sigma."""
+    """A user's values for shapes, and those for the parametric fit, where a scale is a sigma.
+
+    They go by their spelling, since a degree's parameters are not made until the search reaches it.
+    """
     if not hasattr(values, "items"):
         raise InputError(f"{role} must map labels to numbers, as in {{'sigma[prices]': 1.0}}.")
     shapes = {label: value for label, value in values.items() if squeezed(label).startswith("shape[")}

@@ -8,14 +8,14 @@ import numpy as np
 from flexdemand.arrays import Floats
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.markets import Markets
-from flexdemand.data.shares import require_outside_good
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.bundles.options import Synergy
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Solution
-from flexdemand.estimators.sieve.definition import BundleSets, SieveDefinition, split_shapes
-from flexdemand.estimators.sieve.fit import BundleSieveFit, SieveFit
+from flexdemand.estimators.sieve.definition import SieveDefinition, split_shapes
+from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
@@ -68,14 +68,12 @@ def fit_sieve(
     >>> fit.tastes.moments().index.tolist()
     ['std[prices]', 'skewness[prices]', 'kurtosis[prices]']
     """
-    structure = Structure.mixed_logit(data, spec, Integration("gauss", 1))
     fixed = {} if fixed is None else fixed
-    choice_sets = None
-    if category is None and synergy is None and bundles is None:
-        require_outside_good(data)
-    else:
-        choice_sets = BundleSets.of(category, "1" if synergy is None else synergy, bundles, fixed)
-    definition = SieveDefinition(degree, Sieve() if sieve is None else sieve, weighting, steps, fixed, choice_sets)
+    structure = Structure.mixed_logit(data, spec, Integration("gauss", 1), fixed)
+    if any(option is not None for option in (category, synergy, bundles)):
+        structure = with_bundles(structure, category, "1" if synergy is None else synergy, bundles, fixed)
+    structure.choice_sets.require_shares(data)
+    definition = SieveDefinition(degree, Sieve() if sieve is None else sieve, weighting, steps, fixed)
     return _estimate(structure, definition, start, search)
 
 
@@ -106,4 +104,4 @@ def _estimate(
         extra = [np.where(np.isnan(given) | ~top.problem.free, top.theta, given)] if shapes else []
         ladder |= {rung: finished(ladder[rung], 1, []) for rung in range(2, definition.degree)}
         ladder[definition.degree] = finished(top, definition.steps, extra)
-    return (SieveFit if definition.choice_sets is None else BundleSieveFit)(exact, ladder, definition)
+    return SieveFit(exact, ladder, definition)

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.errors import InputError, listing, warn
-from flexdemand.estimators.bundles.answers import BundleModel
-from flexdemand.estimators.bundles.fit import BundleFit
 from flexdemand.estimators.gmm.bootstrap import DRAW_SEARCH, Draw, bootstrap_markets, require_converged
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.problem import Problem, Solution
@@ -19,7 +16,7 @@ from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled
 
 # What describes the density only together with the rest of them, and differently at each degree.
-TECHNICAL = ("sigma[", "scale[", "shape[")
+TECHNICAL = ("sigma", "scale", "shape")
 
 
 class SieveDraw(Draw):
@@ -31,8 +28,11 @@ class SieveDraw(Draw):
 
     def parameters(self) -> pd.Series:
         """The coefficients' means and the demographics' effects, and then the moments of tastes."""
-        values = super().parameters()
-        return pd.concat([values[~values.index.str.startswith(TECHNICAL)], self.tastes.moments()])
+        return pd.concat([self._means(), self.tastes.moments()])
+
+    def _means(self) -> pd.Series:
+        technical = [parameter.label for parameter in self._structure.model.parameters if parameter.kind in TECHNICAL]
+        return super().parameters().drop(technical)
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,6 @@ class SieveFit(GmmFit):
     [0, 2, 3]
     """
 
-    _draw: ClassVar[type[SieveDraw]] = SieveDraw
-
     def __init__(self, search: SieveSearch, ladder: dict[int, Solution], definition: SieveDefinition) -> None:
         self._search, self._ladder, self._definition = search, ladder, definition
         self.degree = definition.degree
@@ -92,7 +90,7 @@ class SieveFit(GmmFit):
             if definition.degree
             else f"Mixed logit, {base} tastes"
         )
-        title += ", with bundles" if definition.choice_sets is not None else ""
+        title += solution.problem.structure.choice_sets.title
         super().__init__(title + (", weighted by product" if definition.weighting == "product" else ""), solution)
         if definition.degree:
             self.notes.append("Standard errors take the scales as known; bootstrap() estimates them again.")
@@ -149,10 +147,10 @@ class SieveFit(GmmFit):
             found = problem.solve([first.theta], first.steps, DRAW_SEARCH, first.delta)
             if self.degree and found.converged:
                 found = search.refit(self._solution, found.theta, self.degree)
-            return self._draw(found, base)
+            return SieveDraw(found, base)
 
         probes = self._definition.sieve.probes if probes is None else probes
-        fitted = self._draw(self._solution, base)
+        fitted = SieveDraw(self._solution, base)
         return bootstrap_markets(self._search.problem, refit, fitted, statistic, draws, seed, probes)
 
     def compare_degrees(
@@ -175,9 +173,7 @@ class SieveFit(GmmFit):
         solutions = {degree: solution for degree, solution in self._ladder.items() if solution.converged}
         if len(solutions) < 2:
             raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
-        results = {
-            d: (statistic or _headline)(self._draw(s, self._definition.sieve.base)) for d, s in solutions.items()
-        }
+        results = {d: (statistic or _headline)(SieveDraw(s, self._definition.sieve.base)) for d, s in solutions.items()}
         table = pd.DataFrame({degree: labelled(result) for degree, result in results.items()})
         # A spread that every sieve has dropped is, in the parametric fit, a rounding error away from zero.
         values = table[table.iloc[:, 1:].any(axis=1)].to_numpy()
@@ -204,16 +200,6 @@ class SieveFit(GmmFit):
         return f"{super().__repr__()}\n\nTastes about their means:\n{self.tastes!r}"
 
 
-class BundleSieveDraw(SieveDraw, BundleModel):
-    """A draw that answers questions about bundles too."""
-
-
-class BundleSieveFit(SieveFit, BundleFit):
-    """Sieve tastes with bundles in the choice set. It answers all that a ``SieveFit`` and a ``BundleFit`` do."""
-
-    _draw = BundleSieveDraw
-
-
 def marginal_densities(fit: SieveFit) -> pd.DataFrame:
     """Each varying ``term``'s ``sieve`` and ``parametric`` density at each ``value``; NaN where there is none."""
     frames, parametric = [], fit.parametric.tastes
@@ -231,6 +217,5 @@ def marginal_densities(fit: SieveFit) -> pd.DataFrame:
 
 
 def _headline(model: SieveDraw) -> pd.Series:
-    values = model.parameters()
-    values = values[~values.index.str.startswith(("skewness[", "kurtosis[", "correlation["))]
+    values = pd.concat([model._means(), model.tastes.moments().iloc[: len(model.tastes.terms)]])
     return pd.concat([values, pd.Series({"mean own elasticity": model.own_elasticities()["elasticity"].mean()})])

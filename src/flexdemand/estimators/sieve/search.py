@@ -6,7 +6,6 @@ It works on any ``Problem``, whatever its choice sets and moments.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import comb
-from typing import Protocol
 
 import numpy as np
 
@@ -15,17 +14,12 @@ from flexdemand.errors import counted
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.options import Sieve
-from flexdemand.estimators.sieve.structure import named, random_terms, sieve_of, sieve_structure, taste_root
+from flexdemand.estimators.sieve.structure import named, random_terms, sieve_of, sieve_structure, sigma, taste_root
 from flexdemand.estimators.structure import Structure
 
 # A random coefficient that moves utilities by less than this has no distribution to estimate.
 COLLAPSED = 1e-3
 SKEWED_START = 0.8
-
-
-class ChoiceSets(Protocol):
-    def around(self, structure: Structure) -> Structure:
-        """The structure with these choice sets, fitted to its consumers."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +31,12 @@ class SieveSearch:
     size: int
     search: Search
     held: Mapping[str, float] = field(default_factory=dict)  # shapes that are fixed
-    choice_sets: ChoiceSets | None = None  # by default, single products
 
     def require_order(self, degree: int) -> None:
         count, regression = self.problem.moments.basis.count, self.problem.moments.regression
         fixed = named(self.problem.structure, self.problem.fixed)
-        dimensions = sum(fixed.get(f"sigma[{name}]") != 0 for name in random_terms(self.problem.structure))
-        others = int(regression.free.sum()) + sum(not p.label.startswith("sigma[") for p in self.problem.parameters)
+        dimensions = sum(fixed.get(sigma(name)) != 0 for name in random_terms(self.problem.structure))
+        others = int(regression.free.sum()) + sum(p.kind != "sigma" for p in self.problem.parameters)
         if (shapes := comb(degree + dimensions, dimensions) - 1 - dimensions - len(self.held)) + others > count:
             raise regression.design.table.error(
                 f"a sieve of degree {degree} in {counted(dimensions, 'dimension')} has {counted(shapes, 'shape')}, "
@@ -61,8 +54,6 @@ class SieveSearch:
 
     def at_degree(self, degree: int, scales: Floats, skewed: bool = False) -> Problem:
         structure = sieve_structure(self.problem.structure, self.sieve.base, self.size, degree, scales, skewed)
-        if self.choice_sets is not None:
-            structure = self.choice_sets.around(structure)
         fixed = _by_label(structure, {**named(self.problem.structure, self.problem.fixed), **self.held}, np.nan)
         fixed[: len(scales)] = scales
         return replace(self.problem, structure=structure, fixed=fixed)
@@ -91,8 +82,8 @@ class SieveSearch:
 
     def _skewed(self, scales: Floats, even: Solution) -> Solution:
         problem = self.at_degree(2, scales, skewed=True)
-        linear = {f"shape[{name}]": SKEWED_START for name in random_terms(problem.structure)}
-        others = {k: v for k, v in named(even.problem.structure, even.theta).items() if not k.startswith("shape[")}
+        linear = {p.label: SKEWED_START for p in problem.parameters if p.kind == "shape"}
+        others = named(even.problem.structure, even.theta, but="shape")
         starts = [
             _by_label(problem.structure, others | {label: sign * value for label, value in linear.items()}, 0.0)
             for sign in (1, -1)
@@ -102,8 +93,7 @@ class SieveSearch:
 
 def carried(problem: Problem, source: Structure, theta: Floats) -> Floats:
     """A start for a sieve problem: the density and the other parameters of a model that it nests."""
-    values = {label: value for label, value in named(source, theta).items() if not label.startswith("shape[")}
-    start = _by_label(problem.structure, values, 0.0)
+    start = _by_label(problem.structure, named(source, theta, but="shape"), 0.0)
     new, old = sieve_of(problem.structure), sieve_of(source)
     if new is not None and old is not None:
         shapes = slice(len(new.linear.parameters), len(new.parameters))

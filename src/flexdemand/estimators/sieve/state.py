@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from flexdemand.data.markets import Markets
+from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.state import solution_from, solution_state
-from flexdemand.estimators.sieve.definition import BundleSets, SieveDefinition
-from flexdemand.estimators.sieve.fit import BundleSieveFit, SieveFit
+from flexdemand.estimators.sieve.definition import SieveDefinition
+from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.estimators.sieve.structure import random_terms, sieve_of
 from flexdemand.estimators.state import State
 from flexdemand.estimators.structure import Structure
@@ -21,22 +22,21 @@ def sieve_state(fit: SieveFit) -> State:
         tastes = sieve_of(solution.problem.structure)
         skewed = tastes is not None and tastes.density.skewed
         rungs.append({"degree": degree, "skewed": skewed, **solution_state(solution)})
-    choice_sets = {} if fit._definition.choice_sets is None else vars(fit._definition.choice_sets)
-    return State(fit._structure.spec, choice_sets | arguments, {"rungs": rungs})
+    return State(fit._structure.spec, fit._structure.choice_sets.arguments | arguments, {"rungs": rungs})
 
 
 def sieve_fit(data: Markets, state: State) -> SieveFit:
     spec, arguments, found = state.spec, state.arguments, state.found
-    choice_sets = None
+    structure = Structure.mixed_logit(data, spec, Integration("gauss", 1), arguments["fixed"])
     if "synergy" in arguments:
-        choice_sets = BundleSets.of(*(arguments[name] for name in ("category", "synergy", "bundles", "fixed")))
+        structure = with_bundles(structure, *(arguments[name] for name in ("category", "synergy", "bundles", "fixed")))
     settings = {name: arguments[name] for name in ("degree", "sieve", "weighting", "steps", "fixed")}
-    options = SieveDefinition(**settings, choice_sets=choice_sets)
+    options = SieveDefinition(**settings)
     sized = replace(options, sieve=replace(options.sieve, nodes=arguments["nodes"]))
-    search = sized.build(Structure.mixed_logit(data, spec, Integration("gauss", 1)), arguments["search"])
+    search = sized.build(structure, arguments["search"])
     ladder = {}
     for rung in found["rungs"]:
         scales = rung["theta"][: len(random_terms(search.problem.structure))]
         problem = search.at_degree(rung["degree"], scales, rung["skewed"]) if rung["degree"] else search.problem
         ladder[rung["degree"]] = solution_from(problem, rung)
-    return (SieveFit if choice_sets is None else BundleSieveFit)(search, ladder, options)
+    return SieveFit(search, ladder, options)

@@ -13,7 +13,7 @@ from flexdemand.models.integration import Integration, gauss_hermite, product_ru
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.sieve import SieveDensity, SieveTastes, base_rule
 from flexdemand.models.synergies import SplitTastes
-from flexdemand.models.tastes import LinearTastes
+from flexdemand.models.tastes import LinearTastes, Tastes
 
 SHAPE_SCALE = 0.5
 density_of = cache(SieveDensity)
@@ -33,6 +33,10 @@ def parametric_structure(
     structure: Structure, base: str, size: int, fixed: Mapping[str, float] | None = None
 ) -> Structure:
     """The structure with tastes ``Σ u + Π d``, where each ``u`` has the base distribution."""
+    return structure.with_tastes(_base_tastes(structure, base, size, fixed))
+
+
+def _base_tastes(structure: Structure, base: str, size: int, fixed: Mapping[str, float] | None) -> LinearTastes:
     integration = Integration("gauss", size)
     tastes = normal_tastes(structure.data, structure.spec, structure.characteristics, integration, fixed)
     if base != "normal":
@@ -44,7 +48,7 @@ def parametric_structure(
             variables[:, :dimensions] = np.tile(nodes, agents)
             ratios = np.tile(weights / product_rule(*gauss_hermite(size), dimensions)[1], agents)
             tastes = replace(tastes, variables=variables, weights=tastes.weights * ratios)
-    return replace(structure, model=replace(structure.model, tastes=tastes))
+    return tastes
 
 
 def sieve_structure(
@@ -53,17 +57,17 @@ def sieve_structure(
     """The structure with sieve tastes. Its first parameters are the scales; a term with none leaves the density."""
     names = random_terms(structure)
     independent = replace(structure, spec=replace(structure.spec, correlated=False))
-    absent = {f"sigma[{name}]": 0.0 for name, scale in zip(names, scales, strict=True) if not scale}
-    linear = parametric_structure(independent, base, size, absent).model.tastes
-    assert isinstance(linear, LinearTastes)
-    renamed = [replace(p, label=f"scale[{name}]") for p, name in zip(linear.parameters, names, strict=False)]
-    tastes: LinearTastes | SieveTastes = replace(linear, parameters=(*renamed, *linear.parameters[len(names) :]))
+    absent = {sigma(name): 0.0 for name, scale in zip(names, scales, strict=True) if not scale}
+    linear = _base_tastes(independent, base, size, absent)
+    linear = replace(
+        linear, parameters=tuple(replace(p, kind="scale") if p.is_diagonal else p for p in linear.parameters)
+    )
+    tastes: Tastes = linear
     if live := [name for name, scale in zip(names, scales, strict=True) if scale]:
         density = density_of(base, len(live), degree, size, skewed)
-        labels = [f"shape[{term_name(live, powers)}]" for powers in density.powers[density.free].tolist()]
-        assert isinstance(tastes, LinearTastes)
-        tastes = SieveTastes(tastes, density, tuple(Parameter(label, scale=SHAPE_SCALE) for label in labels))
-    return replace(structure, model=replace(structure.model, tastes=tastes))
+        terms = [term_name(live, powers) for powers in density.powers[density.free].tolist()]
+        tastes = SieveTastes(linear, density, tuple(Parameter("shape", (term,), scale=SHAPE_SCALE) for term in terms))
+    return structure.with_tastes(tastes)
 
 
 def term_name(names: list[str], powers: list[int]) -> str:
@@ -71,14 +75,22 @@ def term_name(names: list[str], powers: list[int]) -> str:
     return ":".join(factors) or "1"
 
 
-def named(structure: Structure, theta: Floats) -> dict[str, float]:
-    """``theta`` by label, without its NaNs."""
+def named(structure: Structure, theta: Floats, but: str = "") -> dict[str, float]:
+    """``theta`` by label, without its NaNs and without the parameters of one kind."""
     pairs = zip(structure.model.parameters, theta.tolist(), strict=True)
-    return {parameter.label: value for parameter, value in pairs if not np.isnan(value)}
+    return {parameter.label: value for parameter, value in pairs if not np.isnan(value) and parameter.kind != but}
 
 
 def taste_root(structure: Structure, theta: Floats) -> Floats:
     """``Σ`` of a parametric structure, or the diagonal of a sieve's scales, over the terms of ``random``."""
-    values, names = named(structure, theta), random_terms(structure)
-    diagonal = [values.get(f"sigma[{name}]", values.get(f"scale[{name}]", 0.0)) for name in names]
-    return np.diag(diagonal) + [[values.get(f"sigma[{row},{column}]", 0.0) for column in names] for row in names]
+    names = random_terms(structure)
+    root = np.zeros((len(names), len(names)))
+    for parameter, value in zip(structure.model.parameters, np.nan_to_num(theta), strict=True):
+        if parameter.kind in ("sigma", "scale"):
+            root[names.index(parameter.terms[0]), names.index(parameter.terms[-1])] = value
+    return root
+
+
+def sigma(term: str) -> str:
+    """The label of a term's standard deviation in the parametric fit."""
+    return Parameter("sigma", (term,)).label

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.errors import InputError, suggestion
-from flexdemand.estimators.bundles.answers import BundleModel
-from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.estimators.choice_fit import ChoiceFit, known_model
 from flexdemand.papers import Settings
 from flexdemand.papers.bundles.cereal_milk import structure_of
 from flexdemand.papers.bundles.estimation import fit_model
@@ -78,8 +77,8 @@ def mergers(
     return pd.concat(tables, ignore_index=True)
 
 
-def _model_at(products: pd.DataFrame, agents: pd.DataFrame, model: str, draws: int, values: Any) -> BundleModel:
-    return BundleModel.of(structure_of(products, agents, model, draws), values.to_dict())
+def _model_at(products: pd.DataFrame, agents: pd.DataFrame, model: str, draws: int, values: Any) -> ChoiceFit:
+    return known_model(structure_of(products, agents, model, draws), values.to_dict())
 
 
 def _with_groups(products: pd.DataFrame) -> pd.DataFrame:
@@ -96,5 +95,4 @@ def _with_groups(products: pd.DataFrame) -> pd.DataFrame:
 
 
 def _elasticities(model: ChoiceFit) -> pd.Series:
-    assert isinstance(model, BundleModel)
     return model.group_elasticities(*GROUPINGS).set_index(PLACE)["elasticity"]

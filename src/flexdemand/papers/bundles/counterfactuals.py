@@ -7,9 +7,10 @@ import pandas as pd
 
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.bundles.answers import BundleModel, BundlePricing
+from flexdemand.estimators.bundles.answers import BundlePricing
 from flexdemand.estimators.bundles.estimate import fit_bundles
 from flexdemand.estimators.bundles.structure import with_bundles
+from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.structure import Structure
 from flexdemand.papers import Settings
@@ -47,17 +48,15 @@ def draw_shocks(rng: np.random.Generator, design: Settings) -> pd.DataFrame:
     return products.assign(x=x, z=z, xi=xi, costs=design["cost_level"] * np.exp(z + design["cost_shock"] * w))
 
 
-def equilibrium(
-    products: pd.DataFrame, design: Settings, intercept: float, formula: str, synergy: float
-) -> BundleModel:
+def equilibrium(products: pd.DataFrame, design: Settings, intercept: float, formula: str, synergy: float) -> ChoiceFit:
     """The true model, with the data of its Bertrand equilibrium."""
 
     beta, theta = np.array([intercept, design["price_coefficient"], 1.0]), np.array([float(synergy)])
 
-    def model_at(table: pd.DataFrame) -> BundleModel:
+    def model_at(table: pd.DataFrame) -> ChoiceFit:
         structure = with_bundles(Structure.mixed_logit(Markets(table), SPEC), "category", formula)
         delta = intercept + table["x"] + table["xi"] + beta[1] * table["prices"]
-        return BundleModel(structure, beta, theta, delta.to_numpy())
+        return ChoiceFit(structure, beta, theta, delta.to_numpy())
 
     # Given the costs and the mean utilities, the shares that stand in here play no part.
     found = model_at(products.assign(prices=products["costs"], shares=1e-3)).counterfactual(costs="costs")
@@ -66,7 +65,7 @@ def equilibrium(
     return model_at(products.assign(prices=found.products["prices"], shares=found.products["shares"]))
 
 
-def _counterfactual(model: BundleModel, scenario: str, tax: float) -> Counterfactual:
+def _counterfactual(model: ChoiceFit, scenario: str, tax: float) -> Counterfactual:
     products = model.data.products
     if scenario == "merger":
         return model.counterfactual(firm_ids=products["firm_ids"].replace(3, 1))

@@ -9,7 +9,7 @@ import pandas as pd
 from flexdemand.data.effects import levels_of, within
 from flexdemand.data.markets import Markets
 from flexdemand.estimators.bundles.estimate import fit_bundles
-from flexdemand.estimators.bundles.fit import BundleFit
+from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.models.integration import Integration
 from flexdemand.papers import Settings
@@ -62,7 +62,7 @@ def estimate(
 
 def fit_model(
     products: pd.DataFrame, agents: pd.DataFrame, model: str, settings: Settings, start: pd.DataFrame | None = None
-) -> BundleFit:
+) -> GmmFit:
     """One-step GMM, from the finite estimates in ``start`` if there are any."""
     synergy, fixed = MODELS[model]
     given = {} if start is None else dict(zip(start["label"], start["estimate"], strict=True))
@@ -100,7 +100,7 @@ def _expected_slopes(
     theta = np.where(np.isnan(theta), [parameter.start for parameter in parameters], theta)
     # At a sigma of zero the slope is simulation noise alone, and at a huge synergy it is rounding error.
     theta = np.where(np.isfinite(theta), np.clip(theta, -LARGEST_GUESS, LARGEST_GUESS), theta)
-    sigmas = np.array([parameter.label.startswith("sigma") for parameter in parameters])
+    sigmas = np.array([parameter.kind == "sigma" for parameter in parameters])
     theta = np.where(sigmas, np.maximum(theta, [0.2 * parameter.scale for parameter in parameters]), theta)
     levels = levels_of("product_ids", observed.data.table)
     outcomes = np.column_stack([observed.data.prices, observed.mean_utilities(theta)])
