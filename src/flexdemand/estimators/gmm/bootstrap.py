@@ -86,7 +86,7 @@ def bootstrap_markets(
     refit: Callable[[Problem], D],
     fitted: D,
     statistic: Callable[[D], Statistic] | None,
-    draws: int,
+    draws: int | range,
     seed: int | np.random.Generator,
     probes: int | None = None,
 ) -> Bootstrap:
@@ -101,16 +101,20 @@ def bootstrap_markets(
     def measure(model: D) -> Statistic:
         return model.parameters() if statistic is None else statistic(model)
 
-    def draw(rng: np.random.Generator) -> Statistic:
-        return measure(refit(resampled(problem, units, rng.integers(count, size=count))))
+    def estimate(rng: np.random.Generator) -> D:
+        return refit(resampled(problem, units, rng.integers(count, size=count)))
 
-    return run_bootstrap(measure(fitted), draw, draws, np.random.default_rng(seed))
+    # An emulator learns from each draw, so a batch takes it through the earlier ones first.
+    replay = None if probes is None else estimate
+    return run_bootstrap(
+        measure(fitted), lambda rng: measure(estimate(rng)), draws, np.random.default_rng(seed), replay
+    )
 
 
 def bootstrap_solution(
     solution: Solution,
     statistic: Callable[[Draw], Statistic] | None = None,
-    draws: int = 200,
+    draws: int | range = 200,
     seed: int | np.random.Generator = 0,
     probes: int | None = None,
 ) -> Bootstrap:
