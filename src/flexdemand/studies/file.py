@@ -9,9 +9,10 @@ from typing import Any
 
 import yaml
 
-from flexdemand.errors import InputError, require_choice, require_count, suggestion
+from flexdemand.errors import InputError, require_choice, suggestion
 from flexdemand.files import expanded
 from flexdemand.methods import METHODS
+from flexdemand.studies.settings import SIZES, checked_inference, checked_sizes, checked_threshold
 
 FORMAT = 1
 CHANGES = ("merge", "firm_ids", "tax", "cost_change", "remove", "hold_prices")
@@ -27,7 +28,11 @@ DEFAULTS: dict[str, Any] = {
     "specification": {},
     "models": {},
     "questions": {},
+    "observed_margins": None,
+    "market_size": {},
+    "intervals": "bootstrap",
     "draws": 200,
+    "batch_size": None,
     "level": 0.95,
     "seed": 0,
 }
@@ -71,7 +76,10 @@ class Study:
     data: dict[str, Any]
     models: dict[str, dict[str, Any]]
     questions: dict[str, dict[str, Any]]
-    inference: dict[str, Any]  # draws, level and seed
+    inference: dict[str, Any]  # intervals, draws, batch_size, level and seed
+    market_size: dict[str, Any] | None  # factors, stress and groups
+    thresholds: dict[str, float]  # by question
+    observed_margins: str | None
 
     @classmethod
     def read(cls, path: str | Path) -> "Study":
@@ -91,10 +99,7 @@ class Study:
             raise InputError(
                 "a study needs `products` and `models`. `flexdemand starter DATA` writes one to start from."
             )
-        require_count("draws", settings["draws"], 2)
-        require_count("seed", settings["seed"], 0)
-        if not (isinstance(settings["level"], float) and 0.5 <= settings["level"] <= 0.99):
-            raise InputError(f"level must be a number from 0.5 to 0.99, not {settings['level']!r}.")
+        inference = checked_inference(settings)
         require_choice("drop_zero_shares:", settings["drop_zero_shares"], (True, False))
 
         products = _table(settings["products"], "products", path.parent)
@@ -108,16 +113,27 @@ class Study:
         shared = _mapping(settings["specification"], "specification")
         listed = settings["models"]
         listed = dict.fromkeys(map(str, listed)) if isinstance(listed, list) else _mapping(listed, "models")
-        models = {name: _model(name, model, shared) for name, model in listed.items()}
+        models = {name: _model(name, model, shared, path.parent) for name, model in listed.items()}
         questions = _mapping(settings["questions"], "questions")
+        questions = {name: _mapping(keys, f"the question {name!r}") for name, keys in questions.items()}
+        thresholds = {name: keys.pop("threshold", None) for name, keys in questions.items()}
+        thresholds = {name: checked_threshold(name, value) for name, value in thresholds.items() if value is not None}
         questions = {name: _question(name, changes) for name, changes in questions.items()}
-        inference = {name: settings[name] for name in ("draws", "level", "seed")}
-        return cls(path, str(settings["title"] or path.stem), data, models, questions, inference)
+        sizes = given.get("market_size", {})
+        if sizes is not None:
+            sizes = checked_sizes(_mapping(sizes, "market_size", list(SIZES)))
+        margins = None if settings["observed_margins"] is None else str(settings["observed_margins"])
+        title = str(settings["title"] or path.stem)
+        return cls(path, title, data, models, questions, inference, sizes, thresholds, margins)
 
     @property
     def files(self) -> list[str]:
         tables = [self.data["products"], self.data["agents"] or {}]
         return [table["file"] for table in tables if "file" in table]
+
+    def files_of_model(self, name: str) -> list[str]:
+        micro = self.models[name]["arguments"].get("micro")
+        return [micro["file"]] if isinstance(micro, dict) else []
 
 
 def _load(path: Path) -> Any:
@@ -164,7 +180,7 @@ def _table(given: Any, role: str, folder: Path) -> dict[str, Any]:
     return table | ({"columns": _renames(table["columns"])} if "columns" in table else {})
 
 
-def _model(name: str, given: Any, shared: dict[str, Any]) -> dict[str, Any]:
+def _model(name: str, given: Any, shared: dict[str, Any], folder: Path) -> dict[str, Any]:
     arguments = _mapping(given, f"the model {name!r}")
     method = arguments.pop("method", name)
     if method not in METHODS:
@@ -178,7 +194,20 @@ def _model(name: str, given: Any, shared: dict[str, Any]) -> dict[str, Any]:
     specification = {key: formulas.get(key, value) for key, value in specification.items() if value is not None}
     if isinstance(arguments.get("synergy"), int):
         arguments["synergy"] = str(arguments["synergy"])
+    if isinstance(supply := arguments.get("supply"), dict) and isinstance(supply.get("costs"), int):
+        arguments["supply"] = supply | {"costs": str(supply["costs"])}
+    if arguments.get("micro") is not None:
+        arguments["micro"] = _micro(arguments["micro"], f"micro in the model {name!r}", folder)
     return {"method": method, "specification": specification, "arguments": arguments}
+
+
+def _micro(given: Any, role: str, folder: Path) -> dict[str, Any] | list[dict[str, Any]]:
+    """A table's file, or its rows."""
+    if isinstance(given, list):
+        return [_mapping(row, f"row {number} of {role}") for number, row in enumerate(given, 1)]
+    if not isinstance(given, str) and "file" not in _mapping(given, role):
+        raise InputError(f"{role} must be a file's name, or a list of rows, each after a dash.")
+    return _table(given, role, folder)
 
 
 def _question(name: str, given: Any) -> dict[str, Any]:
