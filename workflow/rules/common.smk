@@ -3,13 +3,13 @@
 import sys
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from flexdemand.errors import InputError
 from flexdemand.files import expanded
 from flexdemand.jobs.calls import call, templates
+from flexdemand.jobs.contents import stamp
+from flexdemand.jobs.locks import claim, clear, folder_of
 from flexdemand.replication.forecast import forecast
-from flexdemand.replication.plan import REDRAW, Plan, extract_files
+from flexdemand.replication.plan import REDRAW, Plan, extract_paths
 from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
 
 try:
@@ -21,7 +21,7 @@ except InputError as error:
 SCALE = PLAN.scale
 STUDY_PAGES = [f"results/studies/{name}/index.html" for name in STUDIES]
 ENVIRONMENT = str(PLAN.root / "envs" / "flexdemand.yaml")
-LOCK = FileLock(f"results/{SCALE}/.lock", thread_local=False)
+LOCKS = []
 
 
 wildcard_constraints:
@@ -36,12 +36,15 @@ wildcard_constraints:
 
 
 onstart:
-    # Snakemake's own lock outlives a killed run and blocks the next one. The system releases this one.
-    try:
-        LOCK.acquire(blocking=False)
-    except Timeout:
-        sys.exit(f"flexdemand: another run is writing results/{SCALE}. Wait for it, or stop it.")
     outputs = [job.output[0] for job in workflow.dag.needrun_jobs() if job.output]
+    folders = {folder_of(output) for output in outputs if output.startswith("results/")}
+    # Every scale writes the same studies, so these go under one scale's lock.
+    runs = {SCALE, *("paper" if folder.parts[1] == "studies" else folder.name for folder in folders)}
+    try:
+        LOCKS.extend(claim(Path("results", run) for run in runs))
+    except InputError as error:
+        sys.exit(f"flexdemand: {error}")
+    clear(folders)
     cores = workflow.resource_settings.nodes if workflow.non_local_exec else None
     print(forecast(PLAN, outputs, cores or workflow.resource_settings.cores or 1), file=sys.stderr)
 
@@ -49,6 +52,19 @@ onstart:
 def by_attempt(amount):
     # A job that a cluster stopped for its memory or its time asks for more when it is tried again.
     return lambda wildcards, attempt: amount * attempt
+
+
+def users_files(paths):
+    # As a rule's input, these rerun it when their contents change, and only then.
+    return [*map(ancient, map(str, paths)), stamp(*map(str, paths))]
+
+
+def extracts(**paths):
+    return dict(zip([*paths, "stamp"], users_files(paths.values())))
+
+
+def extract_files(folder, *names):
+    return extracts(**extract_paths(folder, *names))
 
 
 def paper_of(wildcards):
@@ -79,7 +95,7 @@ def study_of(wildcards):
 
 
 def study_files(wildcards):
-    return study_of(wildcards).files
+    return users_files(study_of(wildcards).files)
 
 
 def study_model_name(wildcards):
@@ -97,4 +113,4 @@ def study_level(wildcards):
 
 
 def study_memory(wildcards, attempt):
-    return attempt * (1500 + 30 * sum(Path(file).stat().st_size for file in study_files(wildcards)) // 2**20)
+    return attempt * (1500 + 30 * sum(Path(file).stat().st_size for file in study_of(wildcards).files) // 2**20)

@@ -130,7 +130,7 @@ if STRAWBERRIES["extract"]:
 
     rule nonparametric_extract:
         input:
-            extract=expanded(STRAWBERRIES["extract"]),
+            **extracts(extract=expanded(STRAWBERRIES["extract"])),
         output:
             nonparametric.work("strawberries/products"),
         log:

@@ -1,4 +1,5 @@
 # Studies: a user's own data and questions. A new question estimates nothing again, and a new model no other.
+# No result is an `ancient` input: while it is due to be made again, Snakemake overlooks changes to the jobs after it.
 
 
 rule study_check:
@@ -8,6 +9,7 @@ rule study_check:
         products="results/studies/{study}/work/products.parquet",
     log:
         "results/studies/{study}/logs/check.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -26,7 +28,6 @@ rule study_check:
 rule study_model:
     input:
         files=study_files,
-        checked=ancient("results/studies/{study}/work/products.parquet"),
     output:
         folder=directory("results/studies/{study}/models/{model}"),
     log:
@@ -49,7 +50,6 @@ rule study_model:
 rule study_answer:
     input:
         folder="results/studies/{study}/models/{model}",
-        checked=ancient("results/studies/{study}/work/products.parquet"),
     output:
         answers="results/studies/{study}/work/{model}/{question}.parquet",
     log:

@@ -1,14 +1,19 @@
 """How a rule's script finds its function and keeps its log."""
 
+import os
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from flexdemand.errors import InputError
+from flexdemand.files import is_superseded, require_permit
+from flexdemand.jobs.contents import require_unchanged
 
 # Snakemake's object for a script: its input, output, params, wildcards and log.
 Job = Any
@@ -17,11 +22,15 @@ Job = Any
 @contextmanager
 def logged(job: Job) -> Iterator[None]:
     """Send a job's output to its log. If it fails, also say why in a line, and keep the traceback for the log."""
+    require_permit()
+    Thread(target=_stop_when_superseded, daemon=True).start()
     with Path(job.log[0]).open("w", encoding="utf-8") as log, redirect_stdout(log), redirect_stderr(log):
         try:
             yield
+            require_unchanged(job.input)
         except Exception as error:
-            traceback.print_exc()
+            with suppress(OSError):  # the disk may be full
+                traceback.print_exc()
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             sys.exit(f"flexdemand: {kind}{error}")
 
@@ -29,3 +38,10 @@ def logged(job: Job) -> Iterator[None]:
 def resolve(call: str) -> Callable[..., Any]:
     module, _, function = call.partition("@")[0].partition(":")
     return getattr(import_module(module), function)
+
+
+def _stop_when_superseded() -> None:
+    """Its work would be thrown away, and meanwhile it would take a core from the run that replaced it."""
+    while not is_superseded():
+        time.sleep(5)
+    os._exit(1)

@@ -12,7 +12,7 @@ from flexdemand.replication.config import departs_from, load_config, paper_names
 REDRAW = "redraw"
 
 
-def extract_files(folder: str, *names: str) -> dict[str, str]:
+def extract_paths(folder: str, *names: str) -> dict[str, str]:
     """A licence holder's tables by name: each a Parquet file or, failing that, a CSV file."""
     paths = {name: expanded(folder) / f"{name}.parquet" for name in names}
     return {name: str(path if path.exists() else path.with_suffix(".csv")) for name, path in paths.items()}
@@ -114,7 +114,8 @@ class Paper:
             "title": self.title,
             "citation": self.citation,
             "scale": self.plan.scale,
-            "indicative": self.plan.scale != "paper" or departs_from(self.config, self.plan.defaults[self.name]),
+            "indicative": any(self.plan.config[key] != self.plan.defaults[key] for key in ("scale", "seed"))
+            or departs_from(self.config, self.plan.defaults[self.name]),
             "seed": self.plan.config["seed"],
             "config": self.config,
         }

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.errors import FAILURES, quietly
+from flexdemand.jobs.faults import require_own
 
 
 def generator(stream: str, *numbers: int) -> np.random.Generator:
@@ -31,6 +32,7 @@ def replicate(
             with quietly():
                 frame = function(rng=generator(stream, number), **settings)
         except FAILURES as error:
+            require_own(error)
             frame = pd.DataFrame({"failure": [f"{type(error).__name__}: {error}"]})
         frames.append(frame.assign(replication=number))
     stacked = pd.concat(frames, ignore_index=True)

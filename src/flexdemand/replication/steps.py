@@ -24,7 +24,7 @@ def load_inputs(job: Job) -> dict[str, Any]:
             return pd.concat(map(read_frame, paths), ignore_index=True)
         return [Path(path) for path in paths] or None
 
-    return {name: load(paths) for name, paths in job.input.items()}
+    return {name: load(paths) for name, paths in job.input.items() if name != "stamp"}
 
 
 def run_step(job: Job) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from flexdemand.errors import FlexdemandWarning, InputError
+from flexdemand.jobs.faults import require_own
 
 
 @dataclass
@@ -23,8 +24,10 @@ def attempt() -> Iterator[Outcome]:
         try:
             yield outcome
         except InputError as error:
+            require_own(error)
             outcome.failure = str(error)
         except Exception as error:
+            require_own(error)
             traceback.print_exc()
             outcome.failure = f"It stopped with {type(error).__name__}: {error}. The job's log has the details."
     outcome.warnings = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, FlexdemandWarning)))
