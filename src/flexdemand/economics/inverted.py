@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.economics.demand import Response
-from flexdemand.models.inverse_demand import BernsteinInverse, Points, advance
+from flexdemand.models.inverse_demand import Inverse, Points
 
 
 class PricedIndex(Protocol):
@@ -28,7 +28,7 @@ class InvertedDemand:
     artificial, ``s_j = q_j / (unit + Σ q)``, and the response is that of the quantities ``q``.
     """
 
-    bernstein: BernsteinInverse
+    inverse: Inverse
     coefficients: Floats
     points: Points
     prices: Floats
@@ -44,12 +44,8 @@ class InvertedDemand:
             moved = self.points.having(1, prices)
         else:
             moved, delta = self.points, delta + self.index.at(prices)[0] - self.index.at(self.prices)[0]
-        # Start from the tangent, unless it points far away.
-        guess = matvec(slopes, prices - self.prices)
-        guess = np.where((np.abs(guess) < 0.25 * self.bernstein.width.shares).all(axis=1, keepdims=True), guess, 0.0)
-        return moved.having(
-            0, self.bernstein.solve(self.coefficients, moved.having(0, advance(moved.shares, guess)), delta)
-        )
+        guess = self.inverse.guess(moved.shares, matvec(slopes, prices - self.prices))
+        return moved.having(0, self.inverse.solve(self.coefficients, moved.having(0, guess), delta))
 
     def respond(self, prices: Floats) -> Response:
         points = self.locate(prices)
@@ -66,7 +62,7 @@ class InvertedDemand:
 
     def linearise(self, points: Points, prices: Floats) -> tuple[Floats, Floats, Floats]:
         """``h``, its Jacobian ``H_s`` in shares, and ``∂s/∂p = −H_s⁻¹ (H_p − ∂δ/∂p)``."""
-        values, slopes = self.bernstein.evaluate(self.coefficients, points, 2 if self.index is None else 1)
+        values, slopes = self.inverse.evaluate(self.coefficients, points, 2 if self.index is None else 1)
         pushes = -slopes[1] if self.index is None else self.index.at(prices)[1][..., None] * np.eye(prices.shape[1])
         return values, slopes[0], solve_each(slopes[0], pushes)
 

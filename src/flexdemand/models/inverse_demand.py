@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -36,10 +37,31 @@ class Points:
     def take(self, markets: Ints | slice) -> "Points":
         return Points(self.goods[markets], self.common[markets])
 
+    def flat(self) -> Floats:
+        """(markets, all arguments): the goods', good by good, and then the market's."""
+        return np.hstack([self.goods.reshape(len(self), self.goods.shape[1] * self.goods.shape[2]), self.common])
+
     def having(self, argument: int, values: Floats) -> "Points":
         goods = self.goods.copy()
         goods[..., argument] = values
         return replace(self, goods=goods)
+
+
+class Inverse(Protocol):
+    """A family of inverse demands that is linear in its ``size`` coefficients. ``BernsteinInverse`` describes it."""
+
+    @property
+    def size(self) -> int: ...
+
+    def span(self, good: int) -> Ints: ...
+
+    def changes(self, good: int, points: Points, direction: Floats) -> Floats: ...
+
+    def evaluate(self, coefficients: Floats, points: Points, arguments: int = 1) -> tuple[Floats, Floats]: ...
+
+    def guess(self, shares: Floats, change: Floats) -> Floats: ...
+
+    def solve(self, coefficients: Floats, start: Points, delta: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -119,6 +141,14 @@ class BernsteinInverse:
         widths = [np.where(width > 0, width, 1.0)[None] for width in (upper - lower, np.ptp(points.common, axis=0))]
         return cls(shape, Points(lower[None], points.common.min(axis=0)[None]), Points(*widths))
 
+    @property
+    def size(self) -> int:
+        return self.shape.size
+
+    def span(self, good: int) -> Ints:
+        """Where a good's coefficients lie among all."""
+        return self.shape.span(good)
+
     def chunks(self, markets: int, size: int | None = None) -> Iterator[slice]:
         step = max(64, CHUNK_SIZE // (size or self.shape.largest))
         return (slice(first, first + step) for first in range(0, markets, step))
@@ -171,6 +201,11 @@ class BernsteinInverse:
             slopes[:1] += outer[:, None, None] / points.outside
             slopes[:1, range(goods), range(goods)] += (own / points.shares).T
         return values.T, np.moveaxis(slopes, 3, 1)
+
+    def guess(self, shares: Floats, change: Floats) -> Floats:
+        """Where to start ``solve``: at the end of the tangent ``change``, unless that is far away."""
+        near = (np.abs(change) < 0.25 * self.width.shares).all(axis=1, keepdims=True)
+        return advance(shares, np.where(near, change, 0.0))
 
     def solve(self, coefficients: Floats, start: Points, delta: Floats, max_iterations: int = 25) -> Floats:
         """The shares at which ``h = delta``, by Newton's method with short steps. NaN where it finds no valid ones."""

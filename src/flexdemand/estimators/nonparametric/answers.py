@@ -15,7 +15,7 @@ from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.economics.price_paths import surplus_along_line
 from flexdemand.errors import InputError, listing, require_level, suggestion
 from flexdemand.estimators.fit import Counterfactual, Fit
-from flexdemand.estimators.nonparametric.model import Model
+from flexdemand.estimators.nonparametric.equations import Equations
 from flexdemand.estimators.nonparametric.support import DataRegion
 from flexdemand.estimators.scenario import Scenario
 from flexdemand.models.inverse_demand import Points
@@ -27,7 +27,7 @@ SLACK = 1e-6
 class NonparametricDemand(Fit):
     """Inverse demand at some coefficients, with the indices ``δ = h(s, p)`` that give the observed shares."""
 
-    def __init__(self, model: Model, coefficients: Floats) -> None:
+    def __init__(self, model: Equations, coefficients: Floats) -> None:
         self.data = model.sample.data
         self._model, self._coefficients = model, coefficients
 
@@ -113,7 +113,7 @@ class NonparametricDemand(Fit):
         """Each row's index ``delta``, up to a constant, and demand shock ``xi``, net of the absorbed effects."""
         sample = self._model.sample
         delta, xi = np.empty((2, len(self.data)))
-        delta[sample.rows] = self._model.bernstein.evaluate(self._coefficients, sample.points, 0)[0]
+        delta[sample.rows] = self._model.inverse.evaluate(self._coefficients, sample.points, 0)[0]
         xi[sample.rows] = self._model.residuals(self._coefficients)
         return self.data.ids().assign(delta=delta, xi=xi)
 
@@ -126,7 +126,7 @@ class NonparametricDemand(Fit):
         """
         sample, restrictions = self._model.sample, self._model.sample.options.restrictions
         demand = self._everywhere()
-        slopes = demand.bernstein.evaluate(self._coefficients, sample.points, 1 + sample.free_prices)[1]
+        slopes = demand.inverse.evaluate(self._coefficients, sample.points, 1 + sample.free_prices)[1]
         own, responses = diagonal(slopes[0]), demand.respond(demand.prices).slopes
         slack, price_slack = (SLACK * np.median(np.abs(diagonal(part))) for part in (slopes[0], slopes[-1]))
         asymmetry = np.abs(responses - responses.mT).max(axis=(1, 2)) / np.abs(responses).max(axis=(1, 2))

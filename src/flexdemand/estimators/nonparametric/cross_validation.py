@@ -62,7 +62,7 @@ def cross_validate(
         )
         mse = np.mean([np.mean(xi**2) for xi in residuals[-1]])
         converged = all(optimum.converged for optimum in optima)
-        rows.append(vars(degree) | {"coefficients": model.bernstein.shape.size, "converged": converged, "mse": mse})
+        rows.append(vars(degree) | {"coefficients": model.inverse.size, "converged": converged, "mse": mse})
 
     largest, objectives = max(degrees, key=lambda degree: sample.instrument_shape(degree).size), np.zeros(len(degrees))
     for fold, by_degree in zip(folds, zip(*residuals, strict=True), strict=True):

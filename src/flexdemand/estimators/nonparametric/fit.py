@@ -79,7 +79,7 @@ class NonparametricFit(NonparametricDemand):
         The first coefficient is normalised and has no error. Bernstein coefficients mean little and are left out.
         """
         model = self._model
-        first = model.bernstein.shape.size
+        first = model.inverse.size
         demand, markets = model.central(self._coefficients)
         goods = range(model.sample.goods)
         own = elasticities(demand.prices, demand.respond(demand.prices))[0].diagonal()
@@ -205,7 +205,7 @@ class NonparametricFit(NonparametricDemand):
             + (f", absorbing {', '.join(spec.absorb)}" if spec.absorb else "")
             + f"; standard errors clustered by {spec.clusters or 'market'}",
             f"Degree {describe(model.sample, self.degree)}{chosen}",
-            counted(model.bernstein.shape.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
+            counted(model.inverse.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
             f"Restrictions: {self.options.restrictions}",
             "",
             self.estimates.to_string(float_format=lambda value: f"{value:.5g}", na_rep=""),

@@ -53,6 +53,7 @@ class Instruments:
 
     proxies: Points
     linear: Floats  # (markets, goods, variables)
+    exogenous: int  # how many of those are the data's; any others are predicted by the logit
     sign: float  # of the index's first coefficient
     strength: dict[str, float]  # the least first-stage F statistic among the goods, by endogenous argument
 
@@ -105,7 +106,7 @@ class Instruments:
             # The two logs differ by a linear function, so alone they would add one instrument for two terms.
             logs = _predicted_logs(stage, odds)
             linear = np.concatenate([linear, logs, np.exp(logs)], axis=2)
-        return cls(Points(goods, common), linear, _sign(sample, stage, odds), strengths)
+        return cls(Points(goods, common), linear, stage.exogenous.shape[2], _sign(sample, stage, odds), strengths)
 
     def take(self, markets: Ints) -> "Instruments":
         return replace(self, proxies=self.proxies.take(markets), linear=self.linear[markets])

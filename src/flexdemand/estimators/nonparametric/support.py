@@ -25,18 +25,14 @@ class DataRegion:
 
     @classmethod
     def of(cls, points: Points, groups: tuple[int, ...]) -> "DataRegion":
-        box, values = BernsteinInverse.around(Shape(groups, ()), points), _flat(points)
-        lower, width, centre = _flat(box.lower)[0], _flat(box.width)[0], values.mean(axis=0)
+        box, values = BernsteinInverse.around(Shape(groups, ()), points), points.flat()
+        lower, width, centre = box.lower.flat()[0], box.width.flat()[0], values.mean(axis=0)
         _, lengths, directions = np.linalg.svd((values - centre) / width, full_matrices=False)
         whitener = directions.T / np.maximum(lengths, ROUNDING * lengths[0]) / width[:, None]
         radius = float(np.linalg.norm((values - centre) @ whitener, axis=1).max())
         return cls(lower - ROUNDING * width, lower + (1 + ROUNDING) * width, centre, whitener, radius * (1 + ROUNDING))
 
     def excludes(self, points: Points) -> Bools:
-        values = _flat(points)
+        values = points.flat()
         near = np.linalg.norm((values - self.centre) @ self.whitener, axis=1) <= self.radius
         return ~(near & ((values >= self.lower) & (values <= self.upper)).all(axis=1))
-
-
-def _flat(points: Points) -> Floats:
-    return np.hstack([points.goods.reshape(len(points), -1), points.common])
