@@ -1,7 +1,7 @@
 """Result tables as Parquet, with a format version and some facts about them in the file's metadata."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,18 @@ KEY = b"flexdemand"
 
 def write_frame(path: str | Path, frame: pd.DataFrame, facts: Mapping[str, Any] | None = None) -> None:
     """The index is not stored."""
-    table = pa.Table.from_pandas(frame, preserve_index=False)
-    table = table.replace_schema_metadata(
-        {**table.schema.metadata, KEY: json.dumps({**(facts or {}), "format": FORMAT})}
-    )
-    with replacing(path) as scratch:
-        pq.write_table(table, scratch, compression="zstd")
+    write_frames(path, [frame], facts)
+
+
+def write_frames(path: str | Path, frames: Iterable[pd.DataFrame], facts: Mapping[str, Any] | None = None) -> None:
+    """One table from one or more parts with the same columns, which need never be in memory together."""
+    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+    table = next(tables)
+    schema = table.schema.with_metadata({**table.schema.metadata, KEY: json.dumps({**(facts or {}), "format": FORMAT})})
+    with replacing(path) as scratch, pq.ParquetWriter(scratch, schema, compression="zstd") as writer:
+        writer.write_table(table)
+        for table in tables:
+            writer.write_table(table.cast(schema))
 
 
 def read_facts(path: str | Path) -> dict[str, Any]:
