@@ -9,8 +9,13 @@ from flexdemand.arrays import Bools, Floats, Ints, group_sums
 
 
 def covariance_of(influence: Floats, clusters: Ints | None) -> Floats:
-    """The covariance of a sum over rows of ``(rows, m)``: robust, or clustered, with no small-sample factor."""
-    sums = influence if clusters is None else group_sums(influence, clusters)
+    """The covariance of a sum over rows of ``(rows, m)``: robust, or clustered, with no small-sample factor.
+
+    Rows beyond those of ``clusters`` are independent.
+    """
+    sums = influence
+    if clusters is not None:
+        sums = np.vstack([group_sums(influence[: len(clusters)], clusters), influence[len(clusters) :]])
     return sums.T @ sums
 
 

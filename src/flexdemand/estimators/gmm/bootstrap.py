@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Ints, varies_within
-from flexdemand.data.regression import dependent_columns
 from flexdemand.errors import InputError, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.estimators.gmm.blocks import Resample, Trial
 from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
-from flexdemand.estimators.gmm.moments import Moments, ProductBasis
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
@@ -32,12 +31,9 @@ class Draw(ChoiceFit):
     def __init__(self, solution: Solution) -> None:
         if not solution.converged:
             raise InputError("The search did not converge.")
-        structure, regression = solution.problem.structure, solution.problem.moments.regression
-        beta = regression.fixed.copy()
-        beta[regression.free] = solution.problem.linear(solution.delta)[0]
-        super().__init__(structure, beta, solution.theta, solution.delta)
-        values = pd.Series(np.concatenate([beta, solution.theta]), structure.labels)
-        self.estimates = values.dropna().to_frame("estimate")
+        self._trial = solution.trial
+        super().__init__(solution.problem.structure, solution.beta, solution.theta, solution.delta)
+        self.estimates = solution.values().to_frame("estimate")
 
     def parameters(self) -> pd.Series:
         return self.estimates["estimate"]
@@ -56,29 +52,17 @@ def units_of(problem: Problem) -> Ints:
     return markets
 
 
-def resampled(problem: Problem, units: Ints, picks: Ints) -> Problem:
+def resampled(
+    problem: Problem, units: Ints, picks: Ints, estimate: Trial | None = None, rng: np.random.Generator | None = None
+) -> Problem:
     """The first-step problem on the rows of the picked units, each as often as it is picked."""
     sizes = np.bincount(units)
     copies = np.repeat(np.arange(len(picks)), sizes[picks])
     shifts = (np.cumsum(sizes) - sizes)[picks] - (np.cumsum(sizes[picks]) - sizes[picks])
     rows = np.argsort(units, kind="stable")[shifts[copies] + np.arange(len(copies))]
 
-    whole = problem.moments.regression
-    effects = replace(whole.effects, levels=tuple(_renumbered(levels[rows]) for levels in whole.effects.levels))
-    instruments = effects.absorb(whole.instruments[rows])
-    regression = replace(
-        whole,
-        design=replace(whole.design, values=whole.design.values[rows]),
-        effects=effects,
-        regressors=effects.absorb(whole.regressors[rows]),
-        instruments=instruments,
-        clusters=None if whole.clusters is None else copies,
-    )
-    if isinstance(problem.moments.basis, ProductBasis):
-        moments = Moments(regression, ProductBasis.of(instruments, problem.structure.data.layout.products[rows]))
-    else:
-        moments = Moments.pooled(replace(regression, instruments=instruments[:, ~dependent_columns(instruments)]))
-    return replace(problem, moments=moments, sample=rows)
+    draw = Resample(rows, copies, problem.structure.data.layout.products[rows], estimate, rng)
+    return replace(problem, moments=problem.moments.resampled(draw), sample=rows)
 
 
 def bootstrap_markets(
@@ -102,7 +86,7 @@ def bootstrap_markets(
         return model.parameters() if statistic is None else statistic(model)
 
     def estimate(rng: np.random.Generator) -> D:
-        return refit(resampled(problem, units, rng.integers(count, size=count)))
+        return refit(resampled(problem, units, rng.integers(count, size=count), fitted._trial, rng))
 
     # An emulator learns from each draw, so a batch takes it through the earlier ones first.
     replay = None if probes is None else estimate
@@ -130,7 +114,3 @@ def bootstrap_solution(
 def require_converged(solution: Solution) -> None:
     if not solution.converged:
         raise InputError("The fit did not converge, so there is no estimate to bootstrap. See its notes.")
-
-
-def _renumbered(levels: Ints) -> Ints:
-    return (np.cumsum(np.bincount(levels) > 0) - 1)[levels]

@@ -19,6 +19,7 @@ from flexdemand.errors import InputError, require_count
 from flexdemand.estimators.gmm.moments import Moments
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Point, Problem, Solution
+from flexdemand.estimators.gmm.starts import with_random
 from flexdemand.models.model import DemandModel, MeanUtilities
 
 # A direction joins the space if at least this share of its length is new.
@@ -64,6 +65,11 @@ class Emulator:
     def of(cls, problem: Problem, probes: int) -> "Emulator":
         """An emulator whose error moves estimates by about ``ACCURACY`` standard errors at most."""
         require_count("probes", probes, 2)
+        if problem.moments.blocks:
+            raise InputError(
+                "Probes interpolate mean utilities alone, and a supply side or micro moments need every market's "
+                "choices. Leave out `probes`."
+            )
         noise = problem.linear(np.log(problem.shares))[1].std()
         return cls(problem.structure.model.layout, problem.shares, probes, float(ACCURACY * noise))
 
@@ -154,7 +160,7 @@ class EmulatedProblem(Problem):
         self, starts: Sequence[Floats], steps: int = 1, search: Search | None = None, delta: Floats | None = None
     ) -> Solution:
         search = search or Search()
-        starts, single = self.with_random(starts, search), replace(search, starts=1)
+        starts, single = with_random(self, starts, search), replace(search, starts=1)
         if len(starts) == 1:
             return self._refined(starts[0], steps, single, delta)
         # Each minimum may lie where the emulator has not been, so each is refined before they are compared.
@@ -178,7 +184,7 @@ class EmulatedProblem(Problem):
                 except InputError:
                     # Slopes that coincide at the start leave the space too small. If that is not the cause, the exact
                     # problem will say what is.
-                    if extension or not emulator.learn(model, self._shaken(start, np.random.default_rng(0))):
+                    if extension or not emulator.learn(model, self.shaken(start, np.random.default_rng(0))):
                         break
                     continue
                 delta = emulator.expand(found.delta)
@@ -198,16 +204,17 @@ class _Probed(Problem):
 
     emulator: Emulator
 
-    def linear(self, delta: Floats) -> tuple[Floats, Floats]:
-        return super().linear(self.emulator.expand(delta))
+    def _all_rows(self, delta: Floats) -> Floats:
+        return self.emulator.expand(delta)
 
     def _invert(self, theta: Floats, delta: Floats | None, tolerance: float) -> MeanUtilities:
         return self.emulator.probe(self._model, theta, delta, bool(self.free.any()), tolerance)
 
-    def _weighed(self, theta: Floats, delta: Floats, slopes: Floats) -> Point:
+    def _weighed(self, theta: Floats, searched: Floats, measured: Sequence[Floats]) -> Point:
+        delta, slopes = measured[0][:, 0], measured[0][:, 1:]
         emulator, known = self.emulator, self.emulator.weigh(self.moments, self.sample)
         residuals = known[:, 0] + known[:, 1:] @ emulator.coordinates(delta)
-        return Point(theta, delta, slopes, residuals, known[:, 1:] @ (emulator.reader @ slopes))
+        return Point(theta, searched, measured, residuals, known[:, 1:] @ (emulator.reader @ slopes))
 
     @cached_property
     def _model(self) -> DemandModel:

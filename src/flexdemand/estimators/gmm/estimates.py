@@ -29,33 +29,33 @@ class Estimates:
 
     @classmethod
     def of(cls, solution: Solution) -> "Estimates":
-        problem, regression = solution.problem, solution.problem.moments.regression
-        coefficients, xi = problem.linear(solution.delta)
-        beta = regression.fixed.copy()
-        beta[regression.free] = coefficients
+        problem, moments, regression = solution.problem, solution.problem.moments, solution.problem.moments.regression
+        beta, xi = solution.beta, solution.noise[0]
 
         # Columns: the free linear parameters, the free nonlinear ones, and then any recovered by minimum distance.
-        jacobian = np.column_stack([-problem.moments.regressors, problem.moments.weigh(solution.slopes)])
-        errors, flat = sensitivity(jacobian)
-        influence = problem.moments.spread(errors.T) * xi[:, None]
-        labels = [*regression.names(regression.free), *(parameter.label for parameter in problem.parameters)]
+        errors, flat = sensitivity(solution.jacobian)
+        # With one block, centring would take off only what the first-order conditions have made zero.
+        influence = moments.influence(solution.noise, errors.T, centred=bool(moments.blocks))
+        labels = [*moments.labels, *(parameter.label for parameter in problem.parameters)]
         unidentified = [label for label, is_flat in zip(labels, flat, strict=True) if is_flat]
         at_bound = [p.label for p, stuck in zip(problem.parameters, solution.at_bound, strict=True) if stuck]
         if regression.absorbed.any():
-            slopes = np.column_stack([-regression.design.values[:, regression.free], solution.slopes])
+            others = np.zeros((len(xi), len(moments.labels) - regression.free.sum()))
+            slopes = np.column_stack([-regression.design.values[:, regression.free], others, solution.slopes])
 
             def influence_of(weights: Floats) -> Floats:
-                return weights * xi[:, None] + influence @ (slopes.T @ weights)
+                own = np.pad(weights * xi[:, None], ((0, len(influence) - len(xi)), (0, 0)))
+                return own + influence @ (slopes.T @ weights)
 
             weights = recovery_weights(regression, influence_of)
             beta[regression.absorbed] = weights.T @ (solution.delta - regression.design.values @ np.nan_to_num(beta))
             influence = np.column_stack([influence, influence_of(weights)])
             labels += regression.names(regression.absorbed)
 
-        values = pd.Series(np.concatenate([beta, solution.theta]), problem.structure.labels).dropna()
+        values = solution.values(beta)
         order = [label for label in values.index if label in labels]
         covariance = pd.DataFrame(covariance_of(influence, regression.clusters), labels, labels).loc[order, order]
-        return cls(values, covariance, beta, xi, jacobian, at_bound, unidentified)
+        return cls(values, covariance, beta, xi, solution.jacobian, at_bound, unidentified)
 
     @property
     def fixed(self) -> list[str]:
@@ -71,8 +71,8 @@ class Estimates:
 
 def j_test(solution: Solution, estimates: Estimates) -> ChiSquaredTest:
     moments = solution.problem.moments
-    spare = moments.basis.count - estimates.jacobian.shape[1]
+    spare = moments.count - estimates.jacobian.shape[1]
     if solution.steps > 1 or not spare:
         return ChiSquaredTest(solution.objective, spare)
-    fitted = moments.weigh(estimates.xi[:, None])[:, 0]
-    return ChiSquaredTest(overidentification(fitted, estimates.jacobian, moments.covariance(estimates.xi)), spare)
+    covariance = moments.covariance(*solution.noise)
+    return ChiSquaredTest(overidentification(solution.residuals, estimates.jacobian, covariance), spare)

@@ -1,105 +1,38 @@
-"""GMM's moments as a least-squares problem in the nonlinear parameters alone."""
+"""GMM's moments, as blocks stacked under one weighting matrix, with the linear coefficients concentrated out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from flexdemand.arrays import Bools, Floats, Ints, group_sums, varies_within
+from flexdemand.arrays import Floats, Ints, group_sums, varies_within
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, counted
+from flexdemand.estimators.gmm.bases import InstrumentBasis, PooledBasis, ProductBasis
+from flexdemand.estimators.gmm.blocks import Demand, Equation, MomentBlock, Resample
 from flexdemand.inference.covariance import covariance_of
 
 WEIGHTINGS = ("pooled", "product")
 
 
-class InstrumentBasis(Protocol):
-    """An orthonormal basis ``Q`` of the instruments, with the effects absorbed. ``‖Q'ξ‖²`` is the 2SLS objective."""
-
-    @property
-    def count(self) -> int: ...
-
-    def project(self, values: Floats) -> Floats:
-        """``Q' values``, from (rows, m) to (moments, m)."""
-
-    def expand(self, coefficients: Floats) -> Floats:
-        """``Q coefficients``, from (moments, m) to (rows, m)."""
-
-
-@dataclass(frozen=True)
-class PooledBasis:
-    """One moment per instrument, summed over all rows."""
-
-    columns: Floats
-
-    @classmethod
-    def of(cls, instruments: Floats) -> "PooledBasis":
-        return cls(np.linalg.qr(instruments)[0])
-
-    @property
-    def count(self) -> int:
-        return self.columns.shape[1]
-
-    def project(self, values: Floats) -> Floats:
-        return self.columns.T @ values
-
-    def expand(self, coefficients: Floats) -> Floats:
-        return self.columns @ coefficients
-
-
-@dataclass(frozen=True)
-class ProductBasis:
-    """One moment per instrument and product: the weighting matrix is ``Diag((Z_j'Z_j)⁻¹)``.
-
-    An instrument that is constant or redundant for one product gives that product no moment.
-    """
-
-    rows: Ints  # (products, most rows of one) positions in the table, padded with any row
-    real: Bools  # (products, most rows of one) false for the padding
-    columns: Floats  # (products, instruments, most rows of one) ``Q_j'``; zero for the padding
-    live: Bools  # (products, instruments) the moments that exist
-
-    @classmethod
-    def of(cls, instruments: Floats, products: Ints) -> "ProductBasis":
-        sizes = np.bincount(products)
-        slots = np.arange(sizes.max())
-        real = slots < sizes[:, None]
-        rows = np.argsort(products, kind="stable")[np.where(real, (np.cumsum(sizes) - sizes)[:, None] + slots, 0)]
-        stacked = (instruments / np.linalg.norm(instruments, axis=0))[rows] * real[..., None]
-        values, vectors = np.linalg.eigh(stacked.mT @ stacked)
-        live = values > 1e-12 * values.max(initial=0)
-        roots = vectors * (live / np.sqrt(np.where(live, values, 1.0)))[:, None]
-        return cls(rows, real, roots.mT @ stacked.mT, live)
-
-    @property
-    def count(self) -> int:
-        return int(self.live.sum())
-
-    def project(self, values: Floats) -> Floats:
-        return (self.columns @ values.take(self.rows, axis=0))[self.live]
-
-    def expand(self, coefficients: Floats) -> Floats:
-        padded = np.zeros((*self.live.shape, coefficients.shape[1]))
-        padded[self.live] = coefficients
-        expanded = np.empty((int(self.real.sum()), coefficients.shape[1]))
-        expanded[self.rows[self.real]] = (self.columns.mT @ padded)[self.real]
-        return expanded
-
-
 @dataclass(frozen=True)
 class Moments:
-    """The weighted moments ``R Q'ξ``, whose squared length is the objective on PyBLP's scale.
+    """The weighted moments ``R [Q'ξ; further blocks]``, whose squared length is the objective on PyBLP's scale.
 
     The instruments are orthogonal to the absorbed effects, so mean utilities never need absorbing during a search.
+    The *coefficients* are the free linear ones of demand, and then those of any other equation.
     """
 
     regression: Regression
     basis: InstrumentBasis
     root: Floats | None = None  # R; the identity in the first step
     weighted_at: Floats | None = None  # the demand shocks that gave R
+    blocks: tuple[MomentBlock, ...] = ()  # beyond demand's; equations come first
+    blocks_at: tuple[Floats, ...] = ()  # their noise that gave R
+    first_at: tuple[Floats, ...] = ()  # every block's noise that weights the first step, if that is not 2SLS
 
     @classmethod
     def pooled(cls, regression: Regression) -> "Moments":
@@ -124,42 +57,121 @@ class Moments:
             )
         return cls(regression, ProductBasis.of(regression.instruments, products))
 
-    def weigh(self, values: Floats) -> Floats:
-        projected = self.basis.project(values)
-        return projected if self.root is None else self.root @ projected
+    @cached_property
+    def stack(self) -> tuple[MomentBlock, ...]:
+        return (Demand(self.regression, self.basis), *self.blocks)
 
-    def spread(self, coefficients: Floats) -> Floats:
-        """The transpose of ``weigh``: from (moments, m) to (rows, m)."""
-        return self.basis.expand(coefficients if self.root is None else self.root.T @ coefficients)
+    @cached_property
+    def equations(self) -> list[Equation]:
+        return [block for block in self.stack if isinstance(block, Equation)]
+
+    @property
+    def count(self) -> int:
+        return sum(block.count for block in self.stack)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Of the coefficients."""
+        return [e.labels[column] for e in self.equations for column in np.flatnonzero(e.regression.free)]
+
+    @cached_property
+    def searched(self) -> Ints:
+        """The coefficients that join the search, because some block is not linear in them."""
+        named = np.zeros(len(self.regression.free), bool)
+        for block in self.blocks:
+            named |= block.searches(self.regression)
+        return np.flatnonzero(named[self.regression.free])
+
+    def weigh(self, values: Floats) -> Floats:
+        """The weighted moments of changes (rows, m) in the demand shocks."""
+        return self._weighted(self.basis.project(values))
 
     @cached_property
     def regressors(self) -> Floats:
-        """The weighted moments of the regressors, as (moments, free linear parameters)."""
-        return self.weigh(self.regression.regressors)
+        """The weighted moments of the regressors, as (moments, coefficients)."""
+        own = [equation.basis.project(equation.regression.regressors) for equation in self.equations]
+        return self._weighted(linalg.block_diag(*own) if self.blocks else own[0])
 
     def concentrate(self, values: Floats) -> tuple[Floats, Floats]:
         """Regress each column of (rows, m) on the regressors by GMM: coefficients, and the residuals' moments."""
+        assert not self.blocks
         weighted = self.weigh(values)
         coefficients = self._inverse @ weighted
         return coefficients, weighted - self.regressors @ coefficients
 
-    def covariance(self, xi: Floats) -> Floats:
-        """The covariance of the weighted moments, centred as in PyBLP."""
-        scores = self.spread(np.eye(self.basis.count)) * xi[:, None]
-        return covariance_of(scores - scores.mean(axis=0), self.regression.clusters)
+    def fit(self, measured: Sequence[Floats], searched: Floats) -> tuple[Floats, Floats]:
+        """The coefficients that best fit the equations, and all the weighted moments there.
 
-    def efficient(self, xi: Floats) -> "Moments":
-        """The moments weighted by the inverse of their covariance at these demand shocks."""
-        clusters = self.regression.clusters
-        require_enough_clusters(clusters, self.basis.count)
-        covariance = replace(self, root=None).covariance(xi)
-        if not np.linalg.cond(covariance) < 1e14:
+        ``measured`` has each block's measure, and ``searched`` the searched coefficients. In those and in the results,
+        the first column is the value, and any others are its slopes.
+        """
+        explained = self._explained(measured)
+        if not len(self.searched):
+            coefficients = self._inverse @ explained
+        else:
+            coefficients = self._inverse @ (explained - self.regressors[:, self.searched] @ searched)
+            coefficients[self.searched] = searched
+        return coefficients, self._completed(explained, measured, coefficients)
+
+    def at(self, measured: Sequence[Floats], coefficients: Floats) -> Floats:
+        """The weighted moments at given coefficients, with columns as in ``fit``."""
+        return self._completed(self._explained(measured), measured, coefficients)
+
+    def shocks(self, measured: Sequence[Floats], coefficients: Floats) -> list[Floats]:
+        """Each equation's residuals, net of its effects, with columns as in ``fit``."""
+        counts = [equation.regression.free.sum() for equation in self.equations]
+        parts = zip(self.equations, measured, np.split(coefficients, np.cumsum(counts)), strict=False)
+        return [equation.shocks(values, own) for equation, values, own in parts]
+
+    def influence(self, noise: Sequence[Floats], combinations: Floats, centred: bool = False) -> Floats:
+        """Each observation's part in ``combinations' moments``, from (moments, m) to (observations, m).
+
+        The observations are the rows, and then the independent errors of blocks that do not run over rows.
+        """
+        unweighted = combinations if self.root is None else self.root.T @ combinations
+        parts = np.split(unweighted, np.cumsum([block.count for block in self.stack]))
+        found = [(b.by_row, b.influence(own, part)) for b, own, part in zip(self.stack, noise, parts, strict=False)]
+        rows = sum((part for by_row, part in found[1:] if by_row), found[0][1])
+        rows = rows - rows.mean(axis=0) if centred else rows
+        return np.vstack([rows, *(part for by_row, part in found if not by_row)]) if self.blocks else rows
+
+    def covariance(self, *noise: Floats) -> Floats:
+        """The covariance of the weighted moments, centred as in PyBLP, from each block's noise. Demand's is ``ξ``."""
+        return covariance_of(self.influence(noise, np.eye(self.count), centred=True), self.regression.clusters)
+
+    def efficient(self, *noise: Floats) -> "Moments":
+        """The moments weighted by the inverse of their covariance at this noise."""
+        self.require_enough_clusters()
+        covariance = replace(self, root=None).covariance(*noise)
+        # Blocks have units of their own, so it is their correlations that tell.
+        deviations = np.sqrt(covariance.diagonal()) if self.blocks else np.ones(len(covariance))
+        if not (deviations.all() and np.linalg.cond(covariance / np.outer(deviations, deviations)) < 1e14):
             raise InputError(
                 "The moments' covariance is singular, so there is no second step. An instrument may be nonzero in one "
-                f"{'row' if clusters is None else 'cluster'} only. Drop it, or use steps=1."
+                f"{'row' if self.regression.clusters is None else 'cluster'} only. Drop it, or use steps=1."
             )
         lower = np.linalg.cholesky(covariance)
-        return replace(self, root=linalg.solve_triangular(lower, np.eye(len(lower)), lower=True), weighted_at=xi)
+        root = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
+        return replace(self, root=root, weighted_at=noise[0], blocks_at=noise[1:])
+
+    def first_step(self) -> "Moments":
+        """With the weights of the first step."""
+        return self.efficient(*self.first_at) if self.first_at else replace(self, root=None, weighted_at=None)
+
+    def resampled(self, draw: Resample) -> "Moments":
+        """The first step's moments in a bootstrap draw."""
+        demand, *blocks = (block.resampled(draw) for block in self.stack)
+        assert isinstance(demand, Demand)
+        first_at = (own[draw.rows] if b.by_row else own for b, own in zip(self.stack, self.first_at, strict=False))
+        return Moments(demand.regression, demand.basis, blocks=tuple(blocks), first_at=tuple(first_at)).first_step()
+
+    def require_enough_clusters(self) -> None:
+        clusters, moments = self.regression.clusters, sum(block.count for block in self.stack if block.by_row)
+        if clusters is not None and clusters.max() + 1 <= moments:
+            raise InputError(
+                f"A second GMM step needs more clusters than moments, but there are {clusters.max() + 1:,} clusters "
+                f"and {moments:,} moments. Use steps=1, fewer instruments or finer clusters."
+            )
 
     def first_stage(self) -> pd.DataFrame:
         """For each endogenous regressor, the F statistic of the excluded instruments.
@@ -196,15 +208,28 @@ class Moments:
                 index=regression.names(regression.free & regression.endogenous),
             )
 
+    def _weighted(self, moments: Floats, first: int = 0) -> Floats:
+        """From some consecutive moments, the others being zero, to all the weighted ones."""
+        if self.root is not None:
+            return self.root[:, first : first + len(moments)] @ moments
+        return np.pad(moments, ((first, self.count - first - len(moments)), (0, 0))) if self.blocks else moments
+
+    def _explained(self, measured: Sequence[Floats]) -> Floats:
+        return self._weighted(np.vstack([e.moments(own, []) for e, own in zip(self.equations, measured, strict=False)]))
+
+    def _completed(self, explained: Floats, measured: Sequence[Floats], coefficients: Floats) -> Floats:
+        moments, linear = explained - self.regressors @ coefficients, len(self.equations)
+        if not (others := self.stack[linear:]):
+            return moments
+        shocks = self.shocks(measured, coefficients) if any(block.by_row for block in others) else []
+        rest = np.vstack([block.moments(own, shocks) for block, own in zip(others, measured[linear:], strict=True)])
+        return moments + self._weighted(rest, self.count - len(rest))
+
     @cached_property
     def _inverse(self) -> Floats:
-        orthonormal, triangle = np.linalg.qr(self.regressors)
-        return np.linalg.solve(triangle, orthonormal.T)
-
-
-def require_enough_clusters(clusters: Ints | None, moments: int) -> None:
-    if clusters is not None and clusters.max() + 1 <= moments:
-        raise InputError(
-            f"A second GMM step needs more clusters than moments, but there are {clusters.max() + 1:,} clusters and "
-            f"{moments:,} moments. Use steps=1, fewer instruments or finer clusters."
-        )
+        """From weighted moments to the coefficients, with zeros for the searched ones."""
+        concentrated = np.delete(np.arange(self.regressors.shape[1]), self.searched)
+        orthonormal, triangle = np.linalg.qr(self.regressors[:, concentrated])
+        inverse = np.zeros(self.regressors.shape[::-1])
+        inverse[concentrated] = np.linalg.solve(triangle, orthonormal.T)
+        return inverse

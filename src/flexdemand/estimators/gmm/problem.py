@@ -7,12 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
-from flexdemand.data.regression import Regression, dependent_columns
-from flexdemand.errors import InputError, counted, listing, require_choice, require_count, require_instance
+from flexdemand.data.regression import Regression
+from flexdemand.errors import InputError, require_choice, require_count, require_instance
+from flexdemand.estimators.gmm.blocks import Trial
 from flexdemand.estimators.gmm.coordinates import Coordinates
+from flexdemand.estimators.gmm.identification import require_order
 from flexdemand.estimators.gmm.least_squares import Minimum, minimise
-from flexdemand.estimators.gmm.moments import WEIGHTINGS, Moments, require_enough_clusters
+from flexdemand.estimators.gmm.moments import WEIGHTINGS, Moments
 from flexdemand.estimators.gmm.options import Search
+from flexdemand.estimators.gmm.solution import Solution as Solution
+from flexdemand.estimators.gmm.starts import search_from
+from flexdemand.estimators.random_coefficients import spreads_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.inversion import TOLERANCE
 from flexdemand.models.model import MeanUtilities
@@ -21,38 +26,37 @@ from flexdemand.models.parameters import Parameter
 
 @dataclass(frozen=True)
 class Point:
-    """The problem at one value of ``theta``. The slopes and the Jacobian are in the search's coordinates."""
+    """The problem at one value of its unknowns. All slopes are in the search's coordinates."""
 
     theta: Floats
-    delta: Floats
-    slopes: Floats  # (rows, free parameters)
+    searched: Floats
+    measured: Sequence[Floats]  # by block, of which the first is δ
     residuals: Floats  # (moments,)
-    jacobian: Floats  # (moments, free parameters)
+    jacobian: Floats  # (moments, unknowns)
 
+    @property
+    def delta(self) -> Floats:
+        return self.measured[0][:, 0]
 
-@dataclass(frozen=True)
-class Solution:
-    problem: "Problem"  # with the last step's weights
-    theta: Floats
-    delta: Floats
-    slopes: Floats  # (rows, free parameters) ∂δ/∂θ
-    objective: float
-    converged: bool
-    at_bound: Bools  # (free parameters,)
-    evaluations: int
-    steps: int
-    minima: tuple[float, ...]  # the first step's objective from each start; NaN where it failed
+    @property
+    def slopes(self) -> Floats:
+        """Of ``δ``, as (rows, unknowns)."""
+        return self.measured[0][:, 1:]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise ``‖moments(δ(θ) − Xβ)‖²``, where ``δ(θ)`` inverts the shares."""
+    """Minimise ``‖moments(δ(θ) − Xβ)‖²``, where ``δ(θ)`` inverts the shares.
+
+    The search's *unknowns* are the free nonlinear parameters, and then any of ``β`` that a block of moments names.
+    """
 
     structure: Structure
     moments: Moments
     shares: Floats
     fixed: Floats  # theta where the user fixed it, NaN elsewhere
     sample: Ints | None = None  # in a bootstrap draw, the rows of the data that the moments run over
+    searched_start: Floats | None = None  # where those of β start; NaN leaves it to the blocks
 
     @classmethod
     def of(cls, structure: Structure, fixed: Mapping[str, float] | None = None, weighting: str = "pooled") -> "Problem":
@@ -72,6 +76,13 @@ class Problem:
     def parameters(self) -> list[Parameter]:
         """The free nonlinear parameters."""
         return [p for p, free in zip(self.structure.model.parameters, self.free, strict=True) if free]
+
+    @cached_property
+    def unknowns(self) -> list[Parameter]:
+        linear = self.structure.linear
+        scales = 1 / spreads_of(linear.values[:, self._searched])
+        named = zip(self._searched, scales, strict=True)
+        return [*self.parameters, *(Parameter("linear", (linear.names[k],), scale=scale) for k, scale in named)]
 
     def start(self, given: Mapping[str, float] | None = None) -> Floats:
         """Starting values for ``theta``. Any given for linear parameters are not needed, and are ignored."""
@@ -98,136 +109,156 @@ class Problem:
             structure = replace(self.structure, model=replace(self.structure.model, threads=search.threads))
             return replace(self, structure=structure).solve(starts, steps, search, delta)
         require_count("steps", steps)
-        self.require_order(steps)
-        starts = self.with_random(starts, search)
-        points = [self._first(start, delta, search.inversion_tolerance) for start in starts]
-        usable = [point for point in points if point is not None]
-        if not usable:
-            failed = ~self.structure.model.invert(starts[0], self.shares).converged
-            raise InputError(
-                f"At the starting values, the shares cannot be inverted in {self.structure.data.name_markets(failed)}. "
-                "Start from smaller values, or use the default start."
-            )
-        self._require_rank(usable[0])
-
-        found = [None if point is None else self._descend(point, search) for point in points]
-        minima = [minimum for minimum in found if minimum is not None]
-        least = min(minimum.objective for minimum in minima)
-        best = min(minima, key=lambda m: (not (m.converged and m.objective <= least + 1e-8 * (1 + least)), m.objective))
-        problem, converged, evaluations = self, best.converged, sum(minimum.evaluations for minimum in minima)
+        require_order(self, steps)
+        minima = search_from(self, starts, search, delta)
+        problem, best, converged, evaluations = self, minima.best, minima.best.converged, minima.evaluations
         for _ in range(steps - 1):
             last = best.evaluation
-            problem = replace(problem, moments=problem.moments.efficient(problem.linear(last.delta)[1]))
-            best = problem._descend(problem._weighed(last.theta, last.delta, last.slopes), search)
+            problem = problem.weighted_at(last)
+            best = problem.descend(problem._weighed(last.theta, last.searched, last.measured), search)
             converged, evaluations = converged and best.converged, evaluations + best.evaluations
-        last = best.evaluation
+        last, free = best.evaluation, len(self.parameters)
         return Solution(
-            problem=problem,
+            problem=replace(problem, searched_start=last.searched),
             theta=last.theta,
-            delta=last.delta,
-            slopes=last.slopes / self._coordinates.slope(last.theta[self.free]),
+            delta=last.delta.copy(),
+            slopes=(last.slopes / self._slope(last.theta, last.searched))[:, :free],
             objective=best.objective,
             converged=converged,
-            at_bound=best.at_bound,
+            at_bound=best.at_bound[:free],
             evaluations=evaluations,
             steps=steps,
-            minima=tuple(np.nan if m is None or not m.converged else m.objective for m in found),
+            minima=minima.objectives,
+            searched=last.searched,
         )
 
-    def with_random(self, starts: Sequence[Floats], search: Search) -> list[Floats]:
-        """The starts, and ``search.starts − 1`` more around the first."""
-        rng = np.random.default_rng(search.seed)
-        return [*starts, *(self._shaken(starts[0], rng) for _ in range(search.starts - 1))]
+    def first(self, start: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE) -> Point | None:
+        """The problem at a start for ``theta``, moved within its bounds."""
+        return self.evaluate(self._within_bounds(start), delta, tolerance)
 
-    def linear(self, delta: Floats) -> tuple[Floats, Floats]:
-        """The free linear coefficients, and the demand shocks, at these mean utilities."""
-        regression = self.moments.regression
-        explained = (self._sampled(delta) - regression.offset)[:, None]
-        coefficients = self.moments.concentrate(explained)[0][:, 0]
-        return coefficients, regression.effects.absorb(explained)[:, 0] - regression.regressors @ coefficients
+    def failure(self, start: Floats) -> InputError:
+        """Why there is no point at this start."""
+        theta, data = self._within_bounds(start), self.structure.data
+        found = self.structure.model.invert(theta, self.shares, slopes=True)
+        if found.converged.all():
+            try:
+                self._measured(theta, None, found.delta, found.slopes[:, self.free])
+            except InputError as error:
+                return error
+        return InputError(
+            f"At the starting values, the shares cannot be inverted in {data.name_markets(~found.converged)}. "
+            "Start from smaller values, or use the default start."
+        )
 
-    def evaluate(self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE) -> Point | None:
-        """None if the shares cannot be inverted, to ``tolerance``, in some market."""
+    def shaken(self, start: Floats, rng: np.random.Generator) -> Floats:
+        shaken, count = start.copy(), len(self.parameters)
+        shaken[self.free] += self._coordinates.scale[:count] * rng.uniform(-1, 1, count)
+        return shaken
+
+    def descend(self, first: Point, search: Search) -> Minimum[Point]:
+        """The local minimum below a point."""
+
+        def evaluate(point: Floats, best: Point) -> Point | None:
+            guess = best.delta + best.slopes @ (point - self._point(best.theta, best.searched))
+            theta, searched = self._unknowns(point)
+            return self.evaluate(theta, guess, search.inversion_tolerance, searched)
+
+        coordinates = self._coordinates
+        bounds = coordinates.point(coordinates.lower), coordinates.point(coordinates.upper)
+        point = self._point(first.theta, first.searched)
+        return minimise(evaluate, point, first, bounds, search.tolerance, search.max_evaluations)
+
+    def evaluate(
+        self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE, searched: Floats | None = None
+    ) -> Point | None:
+        """None if the shares cannot be inverted, to ``tolerance``, in some market, or a block is undefined."""
         found = self._invert(theta, delta, tolerance)
         if not found.converged.all():
             return None
         slopes = found.slopes if self.free.all() or not self.free.any() else found.slopes[:, self.free]
-        slopes = slopes * self._coordinates.slope(theta[self.free])
-        return self._weighed(theta, found.delta, slopes) if np.isfinite(slopes).all() else None
+        if not np.isfinite(slopes).all():
+            return None
+        try:
+            searched, measured = self._measured(theta, searched, found.delta, slopes)
+        except InputError:
+            return None
+        slope = self._slope(theta, searched)
+        for values in measured:
+            values[:, 1:] *= slope
+        return self._weighed(theta, searched, measured)
+
+    def weighted_at(self, point: Point) -> "Problem":
+        """The problem with the weights that are efficient if the point is the truth."""
+        delta = self._all_rows(point.delta)
+        trial = self.trial(point.theta, point.searched, delta, np.zeros((len(delta), 0)))
+        return replace(self, moments=self.moments.efficient(*self.noise(trial, [delta[:, None], *point.measured[1:]])))
+
+    def linear(self, delta: Floats) -> tuple[Floats, Floats]:
+        """With demand's block alone: the free linear coefficients, and the demand shocks, at these mean utilities."""
+        assert not self.moments.blocks
+        measured = self.sampled([delta[:, None]])
+        coefficients = self.moments.fit(measured, np.zeros((0, 1)))[0]
+        return coefficients[:, 0], self.moments.shocks(measured, coefficients)[0][:, 0]
+
+    def trial(self, theta: Floats, searched: Floats, delta: Floats, slopes: Floats) -> Trial:
+        beta = np.nan_to_num(self.moments.regression.fixed)
+        beta[self._searched] = searched
+        return Trial(self.structure, beta, theta, delta, slopes, np.flatnonzero(self.free), self._searched)
+
+    def noise(self, trial: Trial, measured: Sequence[Floats]) -> list[Floats]:
+        moments, values = self.moments, self.sampled([own[:, :1] for own in measured])
+        shocks = moments.shocks(values, moments.fit(values, trial.beta[trial.searched, None])[0])
+        return [block.noise(trial, shocks) for block in moments.stack]
+
+    def sampled(self, measured: Sequence[Floats]) -> list[Floats]:
+        """The measures in the rows that the moments run over."""
+        pairs = zip(self.moments.stack, measured, strict=True)
+        return [own if self.sample is None or not b.by_row else own.take(self.sample, axis=0) for b, own in pairs]
 
     def _invert(self, theta: Floats, delta: Floats | None, tolerance: float) -> MeanUtilities:
         return self.structure.model.invert(theta, self.shares, delta, slopes=bool(self.free.any()), tolerance=tolerance)
 
+    def _measured(
+        self, theta: Floats, searched: Floats | None, delta: Floats, slopes: Floats
+    ) -> tuple[Floats, list[Floats]]:
+        """The searched coefficients, which by default take their start, and each block's measure."""
+        if searched is None:
+            searched = np.full(len(self._searched), np.nan) if self.searched_start is None else self.searched_start
+            if np.isnan(searched).any():
+                trial = self.trial(theta, np.zeros(len(searched)), delta, slopes)
+                for block in self.moments.stack:
+                    trial = replace(trial, beta=block.start(trial))
+                searched = np.where(np.isnan(searched), trial.beta[self._searched], searched)
+        trial = self.trial(theta, searched, delta, slopes)
+        return searched, [block.measure(trial) for block in self.moments.stack]
+
+    def _weighed(self, theta: Floats, searched: Floats, measured: Sequence[Floats]) -> Point:
+        slopes = np.diag(self._coordinates.scale)[len(self.parameters) :]
+        moments = self.moments.fit(self.sampled(measured), np.column_stack([searched, slopes]))[1]
+        return Point(theta, searched, measured, moments[:, 0], moments[:, 1:])
+
+    def _all_rows(self, delta: Floats) -> Floats:
+        return delta
+
+    @cached_property
+    def _searched(self) -> Ints:
+        """The columns of ``linear`` whose coefficients are unknowns."""
+        return np.flatnonzero(self.moments.regression.free)[self.moments.searched]
+
     @cached_property
     def _coordinates(self) -> Coordinates:
-        return Coordinates.of(self.parameters)
+        return Coordinates.of(self.unknowns)
 
-    def _theta(self, point: Floats) -> Floats:
-        theta = self.fixed.copy()
-        theta[self.free] = self._coordinates.theta(point)
-        return theta
+    def _point(self, theta: Floats, searched: Floats) -> Floats:
+        return self._coordinates.point(np.concatenate([theta[self.free], searched]))
 
-    def _first(self, start: Floats, delta: Floats | None, tolerance: float = TOLERANCE) -> Point | None:
-        return self.evaluate(self._theta(self._coordinates.point(start[self.free])), delta, tolerance)
+    def _slope(self, theta: Floats, searched: Floats) -> Floats:
+        return self._coordinates.slope(np.concatenate([theta[self.free], searched]))
 
-    def _shaken(self, start: Floats, rng: np.random.Generator) -> Floats:
-        shaken = start.copy()
-        shaken[self.free] += self._coordinates.scale * rng.uniform(-1, 1, len(self.parameters))
-        return shaken
+    def _unknowns(self, point: Floats) -> tuple[Floats, Floats]:
+        theta, values = self.fixed.copy(), self._coordinates.theta(point)
+        theta[self.free] = values[: len(self.parameters)]
+        return theta, values[len(self.parameters) :]
 
-    def _weighed(self, theta: Floats, delta: Floats, slopes: Floats) -> Point:
-        values = self._sampled(np.column_stack([delta, slopes]))
-        values[:, 0] -= self.moments.regression.offset
-        moments = self.moments.concentrate(values)[1]
-        return Point(theta, delta, slopes, moments[:, 0], moments[:, 1:])
-
-    def _sampled(self, values: Floats) -> Floats:
-        return values if self.sample is None else values.take(self.sample, axis=0)
-
-    def _descend(self, first: Point, search: Search) -> Minimum[Point]:
-        coordinates = self._coordinates
-
-        def evaluate(point: Floats, best: Point) -> Point | None:
-            step = point - coordinates.point(best.theta[self.free])
-            return self.evaluate(self._theta(point), best.delta + best.slopes @ step, search.inversion_tolerance)
-
-        bounds = coordinates.point(coordinates.lower), coordinates.point(coordinates.upper)
-        point = coordinates.point(first.theta[self.free])
-        return minimise(evaluate, point, first, bounds, search.tolerance, search.max_evaluations)
-
-    def require_order(self, steps: int) -> None:
-        """Refuse a model with too few moments, or with a regressor that no instrument moves."""
-        regression, count = self.moments.regression, self.moments.basis.count
-        linear, nonlinear = int(regression.free.sum()), len(self.parameters)
-        if count < linear + nonlinear:
-            raise regression.design.table.error(
-                f"the model is not identified: it has {counted(linear + nonlinear, 'parameter')} ({linear} linear and "
-                f"{nonlinear} nonlinear) but {counted(count, 'moment')}. Add instruments (the demand_instruments "
-                "columns, or `instruments`), or drop or fix parameters."
-            )
-        if steps > 1:
-            require_enough_clusters(regression.clusters, count)
-        lengths = np.linalg.norm(regression.regressors, axis=0)
-        unmoved = np.linalg.norm(self.moments.regressors, axis=0) <= 1e-10 * lengths
-        if (unmoved := unmoved | dependent_columns(self.moments.regressors)).any():
-            raise regression.design.table.error(
-                f"the coefficient on {listing(np.array(regression.names(regression.free), object)[unmoved])} is not "
-                "identified, because no instrument moves it apart from the other terms. Add one that does."
-            )
-
-    def _require_rank(self, point: Point) -> None:
-        """Refuse a parameter that moves no moment on its own, at the start and at a random point near it."""
-
-        def flat(at: Point) -> Bools:
-            lengths = np.maximum(np.linalg.norm(at.slopes, axis=0), 1.0)
-            still = np.linalg.norm(at.jacobian, axis=0) <= 1e-9 * lengths
-            return still | dependent_columns(np.where(still, 0.0, at.jacobian))
-
-        if flat(point).any():
-            other = self._first(self._shaken(point.theta, np.random.default_rng(0)), None)
-            if other is not None and flat(other).any():
-                labels = [p.label for p, bad in zip(self.parameters, flat(other), strict=True) if bad]
-                raise InputError(
-                    f"{listing(labels)} is not identified: whatever it does to the moments, the other parameters or "
-                    "the absorbed effects can undo. Drop it, or fix it with fixed={label: value}."
-                )
+    def _within_bounds(self, theta: Floats) -> Floats:
+        return self._unknowns(self._point(theta, np.zeros(len(self._searched))))[0]

@@ -33,10 +33,10 @@ class SieveSearch:
     held: Mapping[str, float] = field(default_factory=dict)  # shapes that are fixed
 
     def require_order(self, degree: int) -> None:
-        count, regression = self.problem.moments.basis.count, self.problem.moments.regression
+        count, regression = self.problem.moments.count, self.problem.moments.regression
         fixed = named(self.problem.structure, self.problem.fixed)
         dimensions = sum(fixed.get(sigma(name)) != 0 for name in random_terms(self.problem.structure))
-        others = int(regression.free.sum()) + sum(p.kind != "sigma" for p in self.problem.parameters)
+        others = len(self.problem.moments.labels) + sum(p.kind != "sigma" for p in self.problem.parameters)
         if (shapes := comb(degree + dimensions, dimensions) - 1 - dimensions - len(self.held)) + others > count:
             raise regression.design.table.error(
                 f"a sieve of degree {degree} in {counted(dimensions, 'dimension')} has {counted(shapes, 'shape')}, "

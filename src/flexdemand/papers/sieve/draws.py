@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from flexdemand.arrays import Bools, Floats, matvec, solve_each
+from flexdemand.estimators.gmm.bases import ProductBasis
 from flexdemand.estimators.gmm.emulation import EmulatedProblem
-from flexdemand.estimators.gmm.moments import ProductBasis
 from flexdemand.estimators.sieve.structure import density_of
 from flexdemand.models.inversion import invert
 from flexdemand.models.logit import SingleProducts
