@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from flexdemand.data.instruments import differentiation_instruments as differentiation_instruments
     from flexdemand.data.instruments import hausman_instruments as hausman_instruments
     from flexdemand.data.markets import Markets as Markets
+    from flexdemand.data.nests import nest_instruments as nest_instruments
     from flexdemand.data.reading import read_table as read_table
     from flexdemand.data.simulated import simulate_two_goods as simulate_two_goods
     from flexdemand.data.specification import Specification as Specification
@@ -63,6 +64,7 @@ _HOMES = {
     "load_dataset": "data.datasets",
     "load_fit": "storage.fits",
     "median_bounds": "inference.medians",
+    "nest_instruments": "data.nests",
     "plot_elasticity_curves": "estimators.nonparametric.plots",
     "plot_taste_density": "estimators.sieve.plots",
     "read_table": "data.reading",

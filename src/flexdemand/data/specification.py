@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from flexdemand.errors import InputError, require_count
+from flexdemand.data.nests import nest_columns
+from flexdemand.errors import InputError, require_choice, require_count
+
+SIGNS = {"normal": 0.0, "lognormal": 1.0, "negative_lognormal": -1.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +33,15 @@ class Specification:
         Terms of ``random`` whose coefficients are correlated, or ``True`` for all. ``Σ`` is their Cholesky root.
     shared_sigma
         Terms of ``random``, such as ``"C(brand)"``, whose levels have independent draws and one standard deviation.
+    distributions
+        For terms of ``random``, ``"negative_lognormal"`` or ``"lognormal"`` in place of ``"normal"``. The whole
+        coefficient is then ``∓exp(location + Σ ν_i + Π d_i)``, and keeps its sign. The term may stay in ``linear``;
+        the location replaces it.
+    nests
+        A column that groups products whose ``ε`` are correlated, with ``0 ≤ ρ < 1``; or two, of which the second
+        splits the first's nests. If consumers are alike, ``log(s_j/s_0) = δ_j + ρ log(share of j within its nest)``.
+    rho_by_nest
+        Give each nest its own ``ρ``.
     instruments
         Columns or a formula of excluded instruments. By default ``demand_instruments0``, ``demand_instruments1``, …
     endogenous
@@ -43,6 +55,9 @@ class Specification:
     >>> spec = fd.Specification(
     ...     linear="0 + prices", absorb=["product_ids"], random="1 + prices", demographics={"prices": ["income"]}
     ... )
+    >>> nested = fd.Specification(linear="1 + prices", nests="segment")
+    >>> negative = {"prices": "negative_lognormal"}
+    >>> signed = fd.Specification(linear="1 + prices", random="0 + prices", distributions=negative)
     """
 
     linear: str
@@ -55,6 +70,9 @@ class Specification:
     instruments: Sequence[str] | None = None
     endogenous: Sequence[str] | None = None
     clusters: str | None = None
+    distributions: Mapping[str, str] = field(default_factory=dict)
+    nests: str | Sequence[str] | None = None
+    rho_by_nest: bool = False
 
     def __post_init__(self) -> None:
         for name in ("linear", "random", "clusters"):
@@ -79,6 +97,30 @@ class Specification:
                     "Specification: `correlated` and `shared_sigma` describe normal tastes, and types are correlated "
                     "freely. Drop them, or drop `types`."
                 )
+        self._check_distributions()
+        self._check_nests()
+
+    @property
+    def signs(self) -> dict[str, float]:
+        """Of the lognormal coefficients, by term."""
+        return {term: SIGNS[name] for term, name in self.distributions.items() if SIGNS[name]}
+
+    def _check_distributions(self) -> None:
+        if not isinstance(self.distributions, Mapping):
+            raise InputError('Specification: distributions must be a mapping, as {"prices": "negative_lognormal"} is.')
+        object.__setattr__(self, "distributions", {str(term): name for term, name in self.distributions.items()})
+        for term, name in self.distributions.items():
+            require_choice(f"Specification: for {term!r}, the distribution", name, list(SIGNS))
+        if self.signs and self.types is not None:
+            raise InputError("Specification: `types` replace the `distributions` of tastes. Drop one of the two.")
+
+    def _check_nests(self) -> None:
+        require_choice("Specification: rho_by_nest", self.rho_by_nest, (True, False))
+        levels = 0 if self.nests is None else len(nest_columns(self.nests))
+        if self.nests is not None and not isinstance(self.nests, str):
+            object.__setattr__(self, "nests", nest_columns(self.nests))
+        if self.rho_by_nest and levels != 1:
+            raise InputError('Specification: rho_by_nest needs one level of nests, as in nests="segment".')
 
 
 def _names(role: str, value: object) -> tuple[str, ...]:

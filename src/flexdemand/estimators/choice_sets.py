@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from flexdemand.arrays import Floats
 from flexdemand.data.markets import Markets
 from flexdemand.data.shares import require_outside_good
+from flexdemand.models.parameters import Parameter
 
 if TYPE_CHECKING:
     from flexdemand.estimators.structure import Structure
@@ -31,6 +33,13 @@ class ChoiceSets:
     def require_shares(self, data: Markets) -> None:
         """Refuse shares that these choice sets cannot give."""
         require_outside_good(data)
+
+    def require_values(self, theta: Floats) -> None:
+        """Refuse values of their parameters at which there is no demand. NaN stands for no value."""
+
+    def regressors(self, data: Markets) -> dict[Parameter, tuple[str, Floats]]:
+        """For any parameter that is linear in ``log(s/s_0)`` if consumers are alike, its term's name and values."""
+        return {}
 
     def review(self, structure: "Structure", estimates: pd.DataFrame, estimated: Collection[str]) -> Review:
         return Review()

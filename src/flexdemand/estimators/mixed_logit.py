@@ -55,8 +55,10 @@ def fit_mixed_logit(
     problem = Problem.of(structure, fixed)
     solution = problem.solve([problem.start(start)], steps, search)
     if spec.types is not None:
-        return TypesFit(f"Mixed logit with {spec.types} consumer types", solution)
-    return GmmFit("Mixed logit" if structure.model.parameters else "IV logit", solution)
+        return TypesFit(f"Mixed logit with {spec.types} consumer types{structure.choice_sets.title}", solution)
+    if not structure.model.tastes.parameters:
+        return GmmFit("IV logit" if spec.nests is None else "Nested logit", solution)
+    return GmmFit(f"Mixed logit{structure.choice_sets.title}", solution)
 
 
 class TypesFit(GmmFit):

@@ -1,7 +1,7 @@
 """From a specification and the agents to normal or discrete tastes with demographics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,10 @@ from flexdemand.data.formulas import DesignMatrix, formula_of
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
+from flexdemand.estimators.lognormal import exponentiated, lognormal_nodes
 from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
+from flexdemand.models.lognormal import LognormalTastes
 from flexdemand.models.parameters import Parameter, values_of
 from flexdemand.models.tastes import LinearTastes
 
@@ -27,15 +29,29 @@ class Characteristics:
     designs: tuple[DesignMatrix, ...]
     values: Floats  # (rows, characteristics)
     random: int  # how many have a random term
+    lognormal: Mapping[int, float] = field(default_factory=dict)  # the signs of such coefficients, by column
 
     @classmethod
     def of(cls, data: Markets, spec: Specification) -> "Characteristics":
         designs = [] if spec.random is None else [DesignMatrix.of(spec.random, data.table, all_levels=True)]
         random = sum(len(design.names) for design in designs)
+        lognormal = {}
+        for term, name in spec.distributions.items():
+            if not any(design.has(_term(term)) for design in designs):
+                raise InputError(
+                    f"distributions names {term!r}, which is not in `random`, so its coefficient does not vary. Add "
+                    f"it, as in random={formula_of([term], data.table)!r}."
+                )
+            if term in spec.signs:
+                first, *others = designs[0].columns_of(_term(term), "distributions")
+                if others or term in spec.shared_sigma:
+                    raise InputError(f"A {name} coefficient has its own column and sigma, but {term!r} is a group.")
+                lognormal[first] = spec.signs[term]
         for key in spec.demographics:
             if not any(design.has(_term(key)) for design in designs):
                 designs.append(DesignMatrix.of(formula_of([key], data.table), data.table, all_levels=True))
-        return cls(tuple(designs), np.hstack([np.empty((len(data), 0)), *(d.values for d in designs)]), random)
+        values = np.hstack([np.empty((len(data), 0)), *(design.values for design in designs)])
+        return cls(tuple(designs), values, random, lognormal)
 
     @cached_property
     def names(self) -> list[str]:
@@ -44,6 +60,19 @@ class Characteristics:
     @cached_property
     def spreads(self) -> Floats:
         return spreads_of(self.values)
+
+    @cached_property
+    def signs(self) -> Floats:
+        """Of the lognormal coefficients, and zero for the others."""
+        return np.array([self.lognormal.get(column, 0.0) for column in range(len(self.names))])
+
+    @cached_property
+    def units(self) -> Floats:
+        """The spread of what a taste multiplies. An exponent has no unit."""
+        return np.where(self.signs == 0, self.spreads, 1.0)
+
+    def with_distributions(self, tastes: LinearTastes) -> LinearTastes | LognormalTastes:
+        return exponentiated(tastes, self.signs, self.names, self.spreads)
 
     def columns_of(self, term: str, role: str) -> list[int]:
         first = 0
@@ -89,7 +118,7 @@ class Demographics:
                     zip(design.names, design.values.T, spreads_of(design.values), strict=True)
                 )[1:]:
                     columns.setdefault(name, values)
-                    scale = 1 / (characteristics.spreads[index] * spread)
+                    scale = 1 / (characteristics.units[index] * spread)
                     # Not zero: that is a saddle point when demographics are distributed alike in all markets.
                     parameters.append(
                         Parameter("pi", (characteristics.names[index], name), start=-0.1 * scale, scale=scale)
@@ -137,7 +166,12 @@ def normal_tastes(
         variables = np.concatenate([data.agents.arrange(nodes), demographics.values], axis=1)
         weights, symmetric = demographics.weights, False
     else:
-        nodes, node_weights = (integration or Integration()).nodes(len(dimensions), demographics.weights.shape[1])
+        integration, agents = integration or Integration(), demographics.weights.shape[1]
+        exponents = {column for places in live.values() for row, column in places if characteristics.signs[row]}
+        if exponents and integration.rule == "auto":
+            nodes, node_weights = lognormal_nodes([d in exponents for d in dimensions], agents, integration.seed)
+        else:
+            nodes, node_weights = integration.nodes(len(dimensions), agents)
         variables, weights = demographics.crossed(nodes, node_weights)
         symmetric = np.allclose(nodes, -nodes[:, ::-1])
 
@@ -145,9 +179,7 @@ def normal_tastes(
     entries: list[tuple[int, int, int]] = []
     for terms, places in cells.items():
         row, column = places[0]
-        scale = (
-            1 / characteristics.spreads[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
-        )
+        scale = 1 / characteristics.units[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
         is_deviation = row == column
         # Gauss rules are symmetric, so a diagonal entry's sign means nothing. With Sobol's or the user's nodes it does:
         # the objective has a slope at zero, which a search over the square would turn into a cusp.

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from flexdemand.arrays import Floats, Ints
-from flexdemand.data.formulas import DesignMatrix, find_label
+from flexdemand.data.formulas import DesignMatrix, find_label, formula_of
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
+from flexdemand.data.nests import nest_columns
 from flexdemand.data.specification import Specification
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
 from flexdemand.errors import InputError, require_instance
 from flexdemand.estimators.choice_sets import ChoiceSets
+from flexdemand.estimators.nests import NestSets
 from flexdemand.estimators.random_coefficients import Characteristics, discrete_tastes, normal_tastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.model import DemandModel
+from flexdemand.models.parameters import Parameter
 from flexdemand.models.tastes import Tastes
 
 
@@ -42,19 +45,23 @@ class Structure:
         integration: Integration | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> "Structure":
-        """Normal or discrete tastes for single products. Other models replace its tastes or its choice sets."""
+        """The specification's own tastes and nests. Other models replace its tastes or its choice sets."""
         require_instance(data, Markets)
         require_instance(spec, Specification)
         require_instance(integration or Integration(), Integration)
-        linear = DesignMatrix.of(spec.linear, data.table)
         characteristics = Characteristics.of(data, spec)
+        replaced = [formula_of([term], data.table).removeprefix("0 + ") for term in spec.signs]
+        linear = DesignMatrix.of(" - ".join([spec.linear, *replaced]), data.table)
         tastes: Tastes
         if spec.types is None:
-            tastes = normal_tastes(data, spec, characteristics, integration, fixed)
+            tastes = characteristics.with_distributions(normal_tastes(data, spec, characteristics, integration, fixed))
         else:
             tastes = discrete_tastes(data, spec, characteristics, spec.types)
         model = DemandModel(data.layout, characteristics.values, tastes, SingleProducts())
-        return cls(data, spec, linear, characteristics, model, {"integration": integration, "fixed": copy(fixed)})
+        structure = cls(data, spec, linear, characteristics, model, {"integration": integration, "fixed": copy(fixed)})
+        if spec.nests is None:
+            return structure
+        return structure.with_choice_sets(NestSets.of(data, nest_columns(spec.nests), spec.rho_by_nest, fixed))
 
     def with_tastes(self, tastes: Tastes) -> "Structure":
         """The same choice sets, for other consumers."""
@@ -80,8 +87,21 @@ class Structure:
         for label, value in ({} if values is None else values).items():
             if not isinstance(value, int | float | np.number) or np.isnan(value):
                 raise InputError(f"{role}[{label!r}] must be a number, not {value!r}.")
+            if label in self.spec.signs:
+                raise InputError(
+                    f"{role} names {label!r}, whose coefficient is lognormal. Give 'location[{label}]', the log of the "
+                    "size of its median."
+                )
             arranged[find_label(label, self.labels, role)] = value
+        self.choice_sets.require_values(arranged[len(arranged) - len(self.model.choice_sets.parameters) :])
         return arranged[: len(self.linear.names)], arranged[len(self.linear.names) :]
+
+    def regressors(self) -> dict[Parameter, tuple[str, Floats]]:
+        """The nonlinear parameters that stand for a coefficient of the plain logit, with its term's name and values."""
+        names, values = self.characteristics.names, self.characteristics.values
+        locations = [parameter for parameter in self.model.parameters if parameter.kind == "location"]
+        terms = {p: (p.terms[0], values[:, names.index(p.terms[0])]) for p in locations}
+        return terms | self.choice_sets.regressors(self.data)
 
     def mean_utilities(self, theta: Floats, start: Floats | None = None) -> Floats:
         """Those that give the observed shares. Values at which there are none are refused."""

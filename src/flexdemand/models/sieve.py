@@ -9,6 +9,7 @@ from numpy.polynomial import hermite_e, legendre
 
 from flexdemand.arrays import Floats, Ints
 from flexdemand.models.integration import gauss_hermite, product_rule
+from flexdemand.models.lognormal import LognormalTastes
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices
 from flexdemand.models.tastes import LinearTastes, by_market
@@ -151,12 +152,12 @@ def _reflect(vectors: Floats, mirror: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class SieveTastes:
-    """Linear tastes whose every agent has all of the density's nodes, in turn, with weights tilted by ``P²``.
+    """Tastes whose every agent has all of the density's nodes, in turn, with weights tilted by ``P²``.
 
     ``theta`` holds the parameters of the linear tastes, and then the shapes.
     """
 
-    linear: LinearTastes
+    linear: LinearTastes | LognormalTastes
     density: SieveDensity
     shapes: tuple[Parameter, ...]
     # Every block of markets asks for the same weights.

@@ -82,6 +82,11 @@ def with_bundles(
     fixed: Mapping[str, float] | None = None,
 ) -> Structure:
     """The same data and tastes, with bundles in the choice set. Shares that it cannot produce are refused."""
+    if structure.spec.nests is not None:
+        raise InputError(
+            "Bundles cannot have `nests`, since a bundle's products may lie in several. Drop `nests`, and make a "
+            'nest\'s products closer substitutes by a taste that they share: random="0 + C(segment)".'
+        )
     return structure.with_choice_sets(BundleSets(category, synergy, bundles, fixed))
 
 

@@ -48,7 +48,7 @@ class SieveDefinition:
             raise InputError("A sieve gives each random coefficient its own scale. Leave out `shared_sigma`.")
         if spec.correlated and sieve.base != "normal":
             raise InputError("Uniform tastes cannot be `correlated`. Leave that out: the sieve correlates them anyway.")
-        size = sieve.size(len(names), self.degree)
+        size = sieve.size(len(names), self.degree, bool(spec.signs))
         shapes, fixed = split_shapes(self.fixed, "fixed")
         fixed |= {sigma(name): value for name, value in ({} if sieve.scale is None else sieve.scale).items()}
         sieve.given_scales(names)

@@ -11,6 +11,7 @@ from flexdemand.errors import InputError, require_choice, require_count
 from flexdemand.models.sieve import BASES
 
 DEFAULT_NODES = {1: 21, 2: 9}
+LOGNORMAL_NODES = {1: 81, 2: 25, 3: 11}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +27,8 @@ class Sieve:
         density's. A term left out takes the standard deviation of the parametric fit.
     nodes
         Gauss nodes for each random coefficient: at least the degree plus two. By default 21 for one coefficient, 9
-        for two, and the least for more. The agents' own ``nodes`` are not used.
+        for two, and the least for more; with a lognormal one, 81, 25 and 11 for three. The agents' own ``nodes`` are
+        not used.
     path
         ``"best"`` looks for the lowest minimum, on both zero-mean branches and from several starts. ``"paper"`` starts
         from the base density and then from each degree's estimate, as Wang does; it is faster, and can stop higher.
@@ -58,14 +60,14 @@ class Sieve:
             if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
                 raise InputError(f"Sieve: scale[{name!r}] must be a positive number, not {value!r}.")
 
-    def size(self, dimensions: int, degree: int) -> int:
+    def size(self, dimensions: int, degree: int, lognormal: bool = False) -> int:
         """The nodes per dimension. With the degree plus two, the density's mass, mean and variance are exact."""
         if self.nodes is not None and self.nodes < degree + 2:
             raise InputError(
                 f"A sieve of degree {degree} needs at least {degree + 2} nodes for each random coefficient, but has "
                 f"{self.nodes}. Raise Sieve(nodes=…), or lower the degree."
             )
-        return self.nodes or max(DEFAULT_NODES.get(dimensions, 5), degree + 2)
+        return self.nodes or max((LOGNORMAL_NODES if lognormal else DEFAULT_NODES).get(dimensions, 5), degree + 2)
 
     def given_scales(self, names: list[str]) -> Floats:
         """NaN for the terms whose scale the parametric fit must supply."""

@@ -49,7 +49,7 @@ class SieveSearch:
         structure = self.problem.structure
         given = self.sieve.given_scales(random_terms(structure))
         fitted = np.linalg.norm(taste_root(structure, parametric), axis=1)
-        fitted[fitted * structure.characteristics.spreads[: len(fitted)] < COLLAPSED] = 0
+        fitted[fitted * structure.characteristics.units[: len(fitted)] < COLLAPSED] = 0
         return np.where(np.isnan(given), fitted, given)
 
     def at_degree(self, degree: int, scales: Floats, skewed: bool = False) -> Problem:

@@ -33,7 +33,9 @@ def parametric_structure(
     structure: Structure, base: str, size: int, fixed: Mapping[str, float] | None = None
 ) -> Structure:
     """The structure with tastes ``Σ u + Π d``, where each ``u`` has the base distribution."""
-    return structure.with_tastes(_base_tastes(structure, base, size, fixed))
+    return structure.with_tastes(
+        structure.characteristics.with_distributions(_base_tastes(structure, base, size, fixed))
+    )
 
 
 def _base_tastes(structure: Structure, base: str, size: int, fixed: Mapping[str, float] | None) -> LinearTastes:
@@ -62,11 +64,12 @@ def sieve_structure(
     linear = replace(
         linear, parameters=tuple(replace(p, kind="scale") if p.is_diagonal else p for p in linear.parameters)
     )
-    tastes: Tastes = linear
+    untilted = structure.characteristics.with_distributions(linear)
+    tastes: Tastes = untilted
     if live := [name for name, scale in zip(names, scales, strict=True) if scale]:
         density = density_of(base, len(live), degree, size, skewed)
         terms = [term_name(live, powers) for powers in density.powers[density.free].tolist()]
-        tastes = SieveTastes(linear, density, tuple(Parameter("shape", (term,), scale=SHAPE_SCALE) for term in terms))
+        tastes = SieveTastes(untilted, density, tuple(Parameter("shape", (term,), scale=SHAPE_SCALE) for term in terms))
     return structure.with_tastes(tastes)
 
 
