@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Bools, Floats, first_by_group
+from flexdemand.arrays import Bools, Floats, Ints, first_by_group
 from flexdemand.data.agents import Agents
 from flexdemand.data.columns import DataTable
 from flexdemand.data.layout import Layout
@@ -49,22 +49,15 @@ class Markets:
         if "product_ids" not in table:
             table.frame["product_ids"] = np.arange(len(table))
         sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
-        self.table = table = _with_sales(table, sales, drop_zero_shares)
+        self.table = table = with_sales(table, sales, drop_zero_shares)
+        require_positive(table, sales)
         if sales == "quantities" and "market_size" in table:
             table.frame["shares"] = table.numbers("quantities") / market_sizes(table)
 
         markets, self.market_ids = table.codes("market_ids")
         product_codes, self.product_ids = table.codes("product_ids")
-        repeated = pd.Index(markets * len(self.product_ids) + product_codes).duplicated()
-        if repeated.any():
-            raise table.error(
-                f"a product appears more than once in a market, in {table.where(repeated)}. "
-                "Add up the repeated rows, or make market_ids tell them apart."
-            )
-        sizes = np.bincount(markets)
-        largest = f"products in market {self.market_ids[int(sizes.argmax())]}"
-        cure = "Group the smallest, or check market_ids."
-        require_at_most(MOST_PRODUCTS, int(sizes.max()), largest, table.source, cure)
+        require_one_row_each(table, markets, product_codes)
+        require_few_products(table, markets, self.market_ids)
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
         self.agents = None if agents is None else Agents.of(DataTable.of(agents, "agents"), self.market_ids)
@@ -115,8 +108,8 @@ class Markets:
         return f"Markets({', '.join(parts)})"
 
 
-def _with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
-    """The table, once every row has positive sales."""
+def with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
+    """The table, once every row has sales."""
     if sales in table:
         absent = (table.frame[sales].isna() | (table.frame[sales] == 0)).to_numpy(bool)
         if absent.all() or (absent.any() and not drop):
@@ -126,10 +119,27 @@ def _with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
             )
         if absent.any():
             table = DataTable(table.frame[~absent].copy(), table.source)
+    return table
+
+
+def require_positive(table: DataTable, sales: str) -> None:
     negative = table.numbers(sales) <= 0
     if negative.any():
         raise table.error(f"{sales} are not positive in {table.where(negative)}. Correct or drop those rows.")
-    return table
+
+
+def require_one_row_each(table: DataTable, markets: Ints, products: Ints) -> None:
+    if (repeated := pd.Index(markets * (products.max() + 1) + products).duplicated()).any():
+        raise table.error(
+            f"a product appears more than once in a market, in {table.where(repeated)}. "
+            "Add up the repeated rows, or make market_ids tell them apart."
+        )
+
+
+def require_few_products(table: DataTable, markets: Ints, market_ids: pd.Index) -> None:
+    sizes = np.bincount(markets)
+    largest = f"products in market {market_ids[int(sizes.argmax())]}"
+    require_at_most(MOST_PRODUCTS, int(sizes.max()), largest, table.source, "Group the smallest, or check market_ids.")
 
 
 def market_sizes(table: DataTable) -> Floats:
