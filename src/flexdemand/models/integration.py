@@ -12,6 +12,7 @@ from flexdemand.errors import InputError, require_choice, require_count
 
 DEFAULT_GAUSS_SIZES = {1: 21, 2: 11, 3: 7}
 DEFAULT_DRAWS = 512
+MOST_GAUSS_NODES = 370  # beyond it, the outer weights are too small for double precision
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Integration:
 
 
 def gauss_hermite(size: int) -> tuple[Floats, Floats]:
+    if size > MOST_GAUSS_NODES:
+        raise InputError(
+            f"A Gauss rule of {size:,} nodes a dimension cannot be computed; the limit is {MOST_GAUSS_NODES}, and a "
+            f"few dozen are usually enough. For {size:,} draws, use Integration('sobol', size={size})."
+        )
     nodes, weights = hermite_e.hermegauss(size)
     return nodes, weights / weights.sum()
 

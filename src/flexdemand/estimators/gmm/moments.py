@@ -190,8 +190,7 @@ class Moments:
         fitted = self.basis.project(endogenous)
         explained = ((excluded.T @ fitted) ** 2).sum(axis=0)
         residuals = endogenous - self.basis.expand(fitted)
-        levels = [level.max() + 1 for level in regression.effects.levels]
-        spare = len(residuals) - self.basis.count - sum(levels) + max(len(levels) - 1, 0)
+        spare = len(residuals) - self.basis.count - regression.effects.degrees
         directions = self.basis.expand(excluded)
         noise = []
         for residual in residuals.T:
