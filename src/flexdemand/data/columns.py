@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.dtypes import unwrapped
 from flexdemand.data.limits import require_rows
 from flexdemand.errors import InputError, counted, listing, suggestion
 
@@ -77,7 +78,7 @@ class DataTable:
         return values
 
     def numbers(self, column: Column, role: str = "the values") -> Floats:
-        values = self.series(column, role)
+        values = unwrapped(self.series(column, role))
         numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
         bad = ~np.isfinite(numbers)
         if bad.any():
@@ -88,7 +89,7 @@ class DataTable:
 
     def codes(self, column: Column, role: str = "the ids") -> tuple[Ints, pd.Index]:
         """Each row's group, numbered in the sorted order of the ids, and those ids."""
-        values = self.series(column, role)
+        values = unwrapped(self.series(column, role))
         if isinstance(values.dtype, pd.CategoricalDtype):
             values = values.astype(values.dtype.categories.dtype)
         return pd.factorize(values, sort=True)

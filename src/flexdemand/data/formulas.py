@@ -1,5 +1,8 @@
 """Formulas as labelled matrices that know how they move with prices."""
 
+import math
+import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +10,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import FormulaicError
-from formulaic.formula import Formula
-from formulaic.parser.algos.tokenize import tokenize
+from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.columns import DataTable
+from flexdemand.data.dtypes import is_dated, plain
+from flexdemand.data.expressions import SPELT, Materializer
+from flexdemand.data.limits import MOST_CELLS, require_at_most
+from flexdemand.data.terms import factor_of, is_lookup, parse_formula, variables_of
 from flexdemand.errors import InputError, suggestion
 
 
@@ -49,12 +54,12 @@ class DesignMatrix:
     def of(cls, formula: str, table: DataTable, all_levels: bool = False) -> "DesignMatrix":
         """Evaluate a formula. With ``all_levels`` a categorical keeps the level that an intercept would replace."""
         parsed = parse_formula(formula)
-        for variable in sorted(parsed.required_variables):
-            _check_variable(str(variable), table, formula)
+        frame = _checked_columns(parsed, table, formula)
+        _require_room(parsed, frame, table)
         try:
             with np.errstate(all="ignore"):
-                matrix = parsed.get_model_matrix(
-                    table.frame, context={}, output="numpy", na_action="ignore", ensure_full_rank=not all_levels
+                matrix = Materializer(frame).get_model_matrix(
+                    parsed, output="numpy", na_action="ignore", ensure_full_rank=not all_levels
                 )
                 values = np.asarray(matrix, float)
         except (FormulaicError, TypeError, ValueError) as error:
@@ -69,8 +74,18 @@ class DesignMatrix:
     def uses(self, variable: str) -> Bools:
         """Which columns depend on a column of the table."""
         used = np.zeros(len(self.names), bool)
-        used[list(self.recipe.variable_indices.get(variable, []))] = True
+        used[self._columns_by_variable.get(variable, [])] = True
         return used
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns of the table that the formula reads."""
+        return sorted(self._columns_by_variable)
+
+    def evaluate(self, frame: pd.DataFrame) -> Floats:
+        """The same columns for other rows or values. ``center(x)``, splines and levels stay those of the sample."""
+        table = DataTable(frame, self.table.source)
+        return self._matrix(pd.DataFrame({name: plain(table.series(name)) for name in self.variables}, frame.index))
 
     def has(self, name: str) -> bool:
         """Whether a term or a column has this name."""
@@ -119,38 +134,83 @@ class DesignMatrix:
     def _prices(self) -> Floats:
         return self.table.numbers("prices")
 
+    @cached_property
+    def _columns_by_variable(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for term, indices in self.recipe.term_indices.items():
+            for name in variables_of([term], self.table.frame.columns):
+                found.setdefault(name, []).extend(indices)
+        return found
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        return pd.DataFrame({name: plain(self.table.frame[name]) for name in self.variables}, self.table.frame.index)
+
     def _evaluate(self, rows: Ints, prices: Floats) -> Floats:
-        used = [name for name in self.table.frame.columns if name in self.recipe.variable_indices]
-        frame = self.table.frame[used].iloc[rows.ravel()].reset_index(drop=True).assign(prices=prices.ravel())
-        with np.errstate(all="ignore"):
-            values = np.asarray(self.recipe.get_model_matrix(frame, context={}), float).reshape(*rows.shape, -1)
+        frame = self._frame.iloc[rows.ravel()].assign(prices=prices.ravel())
+        values = self._matrix(frame).reshape(*rows.shape, -1)
         return np.where(self.uses("prices"), values, self.values[rows])  # the others may hold a sample's statistic
 
+    def _matrix(self, frame: pd.DataFrame) -> Floats:
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)
+                return np.asarray(Materializer(frame.reset_index(drop=True)).get_model_matrix(self.recipe), float)
+        except DataMismatchWarning as error:
+            levels = re.search(r"\{.*?[,}]", str(error))
+            example = f", such as {levels[0][1:-1]}" if levels else ""
+            raise self.table.error(
+                f"the formula {str(self.recipe.formula)!r} has no coefficient for a level that is not in the "
+                f"sample{example}. Use a level that is, or a numeric term."
+            ) from error
+        except FormulaicError as error:
+            raise self.table.error(f"a term cannot be evaluated at the new values. {error}") from error
 
-def parse_formula(formula: str) -> SimpleFormula:
-    try:
-        operators = [token.token for token in tokenize(formula) if token.kind is token.Kind.OPERATOR]
-        if any("/" in operator for operator in operators):
-            raise InputError(
-                f"In the formula {formula!r}, '/' would nest terms. To divide, wrap the ratio as in I(1/income)."
-            )
-        parsed = Formula(formula, _ordering="none")
-    except (FormulaicError, SyntaxError) as error:
-        raise InputError(f"The formula {formula!r} cannot be read. {str(error).splitlines()[0]}") from error
-    if not isinstance(parsed, SimpleFormula):
-        raise InputError(f"The formula {formula!r} must be a sum of terms, with no '~' or '|'.")
-    return parsed
+
+def _checked_columns(parsed: SimpleFormula, table: DataTable, formula: str) -> pd.DataFrame:
+    """The columns that the formula reads, and no others, in plain types and without missing values."""
+    factors = [factor for term in parsed for factor in term.factors]
+    labels = {name for factor in factors for name in factor_of(factor, table.frame.columns).labels}
+    alone = {factor.expr for factor in factors if is_lookup(factor)}
+    columns = {}
+    for name in variables_of(parsed, table.frame.columns):
+        if name not in table and (spelling := _spelling(name, table)):
+            raise table.error(f"in the formula {formula!r}, write {spelling} for {name}.")
+        columns[name] = values = plain(table.series(name))
+        if is_dated(values):
+            if name in alone:
+                raise table.error(f"column {name!r} holds dates. Write C({name}), or make a number of it for a trend.")
+        elif name not in labels and not name.endswith("_ids"):
+            _require_labels_or_numbers(values, table)
+    return pd.DataFrame(columns, table.frame.index).reset_index(drop=True)
 
 
-def _check_variable(name: str, table: DataTable, formula: str) -> None:
-    """Refuse missing values, and a numeric column that a stray word would turn into thousands of dummies."""
-    values = table.series(name if name in table else name.split(".")[0])
+def _spelling(name: str, table: DataTable) -> str | None:
+    """Ours for R's constants and Stata's ``i.x`` and ``c.x``."""
+    if (stata := re.fullmatch(r"(i|c|ib\w+)\.(.+)", name)) and stata[2] in table:
+        return stata[2] if stata[1] == "c" else f"C({stata[2]})"
+    return "1" if name == "_cons" else None if "(" in SPELT.get(name, "(") else SPELT[name]
+
+
+def _require_labels_or_numbers(values: pd.Series, table: DataTable) -> None:
+    """Refuse a numeric column that a stray word would turn into thousands of dummies."""
     if pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):
         return
-    is_text = pd.to_numeric(values, errors="coerce").isna().to_numpy()
-    if is_text.mean() < 0.5 and not name.endswith("_ids") and f"C({squeezed(name)}" not in squeezed(formula):
+    codes, distinct = pd.factorize(values)
+    is_text = pd.to_numeric(pd.Series(distinct), errors="coerce").isna().to_numpy()[codes]
+    if is_text.mean() < 0.5:
         place = f", such as {values[is_text].iloc[0]!r} in {table.where(is_text)}" if is_text.any() else ""
         raise table.error(
-            f"column {name!r} looks numeric but holds text{place}. Convert it to numbers, or write C({name}) if it "
-            "is categorical."
+            f"column {values.name!r} looks numeric but holds text{place}. Convert it to numbers, or write "
+            f"C({values.name}) if it is categorical."
         )
+
+
+def _require_room(parsed: SimpleFormula, frame: pd.DataFrame, table: DataTable) -> None:
+    """Refuse dummies that would fill the memory, before they are made."""
+    for term in parsed:
+        names = [found[1] for f in term.factors if (found := re.fullmatch(r"C\((\w+)(,.*)?\)", f.expr))]
+        names += [f.expr for f in term.factors if is_lookup(f) and not pd.api.types.is_numeric_dtype(frame[f.expr])]
+        cells = len(frame) * math.prod(frame[name].nunique() for name in names if name in frame)
+        cure = "Name the column in `absorb`, which makes no dummies."
+        require_at_most(MOST_CELLS, cells, f"numbers in the dummies of {str(term)!r}", table.source, cure)

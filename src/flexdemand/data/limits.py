@@ -3,6 +3,7 @@
 from flexdemand.errors import InputError
 
 MOST_BYTES = 8_000_000_000  # of a file, once unpacked
+MOST_CELLS = MOST_BYTES // 8  # in a table or a matrix of numbers
 MOST_ROWS = 20_000_000
 MOST_PRODUCTS = 5_000  # in one market, whose Jacobians have products² entries
 MOST_DRAWS = 1_000_000  # consumers in one market

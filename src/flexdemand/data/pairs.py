@@ -8,8 +8,10 @@ import pandas as pd
 from flexdemand.arrays import Floats, Ints
 from flexdemand.data.bundles import Menu
 from flexdemand.data.columns import DataTable
-from flexdemand.data.formulas import DesignMatrix, parse_formula
+from flexdemand.data.dtypes import unwrapped
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.markets import Markets
+from flexdemand.data.terms import parse_formula, variables_of
 from flexdemand.errors import InputError, listing, suggestion
 
 ROLES = ("first", "second", "same")
@@ -33,11 +35,9 @@ class PairTerms:
     def of(cls, formula: str, data: Markets, menu: Menu) -> "PairTerms":
         if not isinstance(formula, str):
             raise InputError(f"The synergy must be a formula such as '1', or a flexdemand.Synergy, not {formula!r}.")
-        sources = {
-            str(name): _source(str(name), data, menu) for name in sorted(parse_formula(formula).required_variables)
-        }
+        sources = {name: _source(name, data, menu) for name in variables_of(parse_formula(formula))}
         columns = sorted({column for _, column in sources.values() if column is not None})
-        codes = [pd.factorize(data.products[column], sort=True)[0] for column in columns]
+        codes = [pd.factorize(unwrapped(data.table.frame[column]), sort=True)[0] for column in columns]
         _, examples, kinds = np.unique(
             np.column_stack([menu.categories, *codes]), axis=0, return_index=True, return_inverse=True
         )
@@ -75,7 +75,7 @@ def _source(name: str, data: Markets, menu: Menu) -> tuple[str | int, str | None
     prefixes: list[tuple[str | int, str]] = [(role, role) for role in ROLES]
     prefixes += enumerate(map(str, menu.category_ids))
     known: dict[str, tuple[str | int, str | None]] = {
-        f"{prefix}_{column}": (whose, column) for whose, prefix in prefixes for column in data.products.columns
+        f"{prefix}_{column}": (whose, column) for whose, prefix in prefixes for column in data.table.frame.columns
     }
     known |= {prefix: (whose, None) for whose, prefix in prefixes[len(ROLES) :]}
     if name not in known:
@@ -95,9 +95,9 @@ def _source(name: str, data: Markets, menu: Menu) -> tuple[str | int, str | None
 def _column(data: Markets, menu: Menu, whose: str | int, column: str | None, first: Ints, second: Ints) -> pd.Series:
     def at(rows: Ints, needed: np.ndarray | slice = slice(None)) -> pd.Series:
         assert column is not None
-        data_rows = DataTable(data.products.iloc[np.unique(rows[needed])], data.table.source)
+        data_rows = DataTable(data.table.frame.iloc[np.unique(rows[needed])], data.table.source)
         data_rows.series(column)  # refuses missing values, but only where the formula needs them
-        values = data.products[column].iloc[rows].reset_index(drop=True)
+        values = unwrapped(data.table.frame[column]).iloc[rows].reset_index(drop=True)
         return values.astype(float) if pd.api.types.is_bool_dtype(values) else values
 
     if isinstance(whose, str):

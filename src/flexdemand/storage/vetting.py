@@ -10,7 +10,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 
 FUNCTIONS = {"I", "C", "Q", "log", "log2", "log10", "exp", "abs", "center", "scale", "standardize", "poly", "bs", "cr"}
-FUNCTIONS |= {"Treatment", "contr.treatment", "contr.sum", "np.where", "np.clip"}
+FUNCTIONS |= {"sqrt", "Treatment", "contr.treatment", "contr.sum", "np.where", "np.clip"}
 FUNCTIONS |= {f"np.{name}" for name, value in vars(np).items() if isinstance(value, np.ufunc)}
 ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Constant, ast.List, ast.Tuple)
 HARMLESS = (*ARITHMETIC, ast.Name, ast.keyword, ast.Load, ast.operator, ast.unaryop, ast.boolop, ast.cmpop)
