@@ -10,7 +10,7 @@ REAL_KINDS = ("floating", "mixed-integer-float", "decimal")
 def unwrapped(values: pd.Series) -> pd.Series:
     """A sparse or an Arrow column as an ordinary one."""
     if isinstance(values.dtype, pd.SparseDtype):
-        return values.sparse.to_dense()
+        return pd.Series(np.asarray(values), values.index, name=values.name)
     if isinstance(values.dtype, pd.ArrowDtype):
         values = pa.array(values).to_pandas().set_axis(values.index).rename(values.name)
         if isinstance(values.dtype, pd.CategoricalDtype) and not values.dtype.ordered:
