@@ -21,7 +21,6 @@ class Offers:
     """
 
     contents: Floats  # (offers, products) units
-    sellers: Ints  # (offers,)
     demand: ChoiceDemand
 
     @classmethod
@@ -53,4 +52,4 @@ class Offers:
         priced = LinearUtility(utility.prices @ units.T, values, np.broadcast_to(utility.slopes[:, :1], values.shape))
         choice_set = ListedBundles(np.hstack(payments), options.synergies)
         population = replace(demand.population, characteristics=values[..., :-1], choice_set=choice_set)
-        return cls(units, firms[units.argmax(axis=1)], ChoiceDemand(population, priced))
+        return cls(units, ChoiceDemand(population, priced))

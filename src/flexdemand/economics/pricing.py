@@ -1,6 +1,7 @@
 """Bertrand–Nash pricing: costs from prices, prices from costs, and pass-through."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from flexdemand.economics.demand import Demand, Response
 
 # Prices this many times their start have run away: they would meet a tolerance that is relative to them.
 RUNAWAY = 1e4
+TOLERANCE = 1e-11
 PATIENCE = 50  # iterations within which a market must get nearer to its equilibrium
 
 
@@ -17,9 +19,26 @@ def ownership(firms: Ints) -> Bools:
     return firms[:, :, None] == firms[:, None, :]
 
 
-def implied_markups(response: Response, same_firm: Bools) -> Floats:
-    """Price less cost at which prices are a Bertrand equilibrium: solves ``s + (O ∘ ∂s/∂p)ᵀ m = 0``."""
-    return solve_each((response.slopes * same_firm).mT, -response.shares[..., None])[..., 0]
+def implied_markups(response: Response, weights: Floats | Bools) -> Floats:
+    """Price less cost at which prices are a Bertrand equilibrium: solves ``s + (O ∘ (∂s/∂p)ᵀ) m = 0``.
+
+    ``O[j, k]``, in ``weights``, is the weight that the owner of ``j`` puts on the profit from ``k``.
+    """
+    return solve_each(_internalised(response, weights), -response.shares[..., None])[..., 0]
+
+
+def _internalised(response: Response, weights: Floats | Bools) -> Floats:
+    # Weights of true and false say which products share an owner, so they are their own transpose.
+    return (response.slopes * (weights if weights.dtype == bool else weights.mT)).mT
+
+
+class RisingCosts(Protocol):
+    """Marginal costs that depend on each product's own share."""
+
+    def rise(self, shares: Floats) -> Floats:
+        """What they add to the given costs, for (..., markets, products)."""
+
+    def take(self, markets: Ints) -> "RisingCosts": ...
 
 
 @dataclass(frozen=True)
@@ -32,17 +51,28 @@ class Equilibrium:
 class _Game:
     demand: Demand
     costs: Floats
-    same_firm: Bools
+    weights: Floats | Bools
     free: Bools  # prices that firms may change
+    curve: RisingCosts | None = None
+
+    def conditions(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
+        """The first-order conditions, what turns them into steps in price, and their slopes in the margins."""
+        response = self.demand.respond(prices)
+        slopes, costs, scale = _internalised(response, self.weights), self.costs, response.step_scale
+        if self.curve is not None:
+            rise, further = self.curve.rise(np.stack([response.shares, response.shares * (1 + 1e-4)]))
+            # A higher price lowers a cost that rises with output, so a full step would overshoot.
+            feedback = np.maximum((further - rise) / (1e-4 * response.shares), 0) * np.abs(diagonal(response.slopes))
+            costs, scale = costs + rise, scale * (1 + feedback)
+        return response.shares + matvec(slopes, prices - costs), scale, slopes
 
     def residual(self, prices: Floats) -> tuple[Floats, Floats]:
         """The first-order conditions in units of price (positive where a rise pays), and each market's tolerance unit.
 
         Dividing by Λ removes the false roots at which shares vanish.
         """
-        response = self.demand.respond(prices)
-        conditions = response.shares + matvec((response.slopes * self.same_firm).mT, prices - self.costs)
-        return np.where(self.free, conditions / response.step_scale, 0.0), np.abs(prices).mean(axis=1) + 1e-300
+        conditions, scale, _ = self.conditions(prices)
+        return np.where(self.free, conditions / scale, 0.0), np.abs(prices).mean(axis=1) + 1e-300
 
     def jacobian(self, prices: Floats) -> Floats:
         """``∂residual_j/∂p_k`` by central differences, since models give no second derivatives."""
@@ -59,24 +89,26 @@ class _Game:
         return RUNAWAY * (np.abs(start) + np.abs(self.costs) + np.abs(residual)).mean(axis=1)
 
     def take(self, markets: Ints) -> "_Game":
-        return _Game(self.demand.take(markets), self.costs[markets], self.same_firm[markets], self.free[markets])
+        curve = None if self.curve is None else self.curve.take(markets)
+        return _Game(self.demand.take(markets), self.costs[markets], self.weights[markets], self.free[markets], curve)
 
 
 def solve_prices(
     demand: Demand,
     costs: Floats,
-    same_firm: Bools,
+    weights: Floats | Bools,
     start: Floats,
     *,
     free: Bools | None = None,
-    tolerance: float = 1e-11,
+    tolerance: float = TOLERANCE,
+    curve: RisingCosts | None = None,
 ) -> Equilibrium:
     """Prices that satisfy every firm's first-order conditions, to ``tolerance`` times the market's mean price.
 
     Each price follows its own first-order condition, as a firm would. Markets where that does not settle start again
     without extrapolation, and then with Newton's method. Prices outside ``free`` stay at ``start``.
     """
-    game = _Game(demand, costs, same_firm, np.ones(start.shape, bool) if free is None else free)
+    game = _Game(demand, costs, weights, np.ones(start.shape, bool) if free is None else free, curve)
     with np.errstate(all="ignore"):  # a market that diverges is reported as unconverged
         prices = _follow(game, start, tolerance, memory=3, max_iterations=100)
         if len(left := np.flatnonzero(np.isnan(prices[:, 0]))):
@@ -86,11 +118,13 @@ def solve_prices(
     return Equilibrium(prices, np.isfinite(prices.sum(axis=1)))
 
 
-def pass_through(demand: Demand, prices: Floats, costs: Floats, same_firm: Bools) -> Floats:
+def pass_through(
+    demand: Demand, prices: Floats, costs: Floats, weights: Floats | Bools, curve: RisingCosts | None = None
+) -> Floats:
     """Entry ``[t, j, k]`` is ``∂p_j/∂c_k`` at an equilibrium, by the implicit function theorem."""
-    response = demand.respond(prices)
-    jacobian = _Game(demand, costs, same_firm, np.ones(prices.shape, bool)).jacobian(prices)
-    return solve_each(jacobian, (response.slopes * same_firm).mT / response.step_scale[..., None])
+    game = _Game(demand, costs, weights, np.ones(prices.shape, bool), curve)
+    _, scale, slopes = game.conditions(prices)
+    return solve_each(game.jacobian(prices), slopes / scale[..., None])
 
 
 def _follow(game: _Game, prices: Floats, tolerance: float, memory: int, max_iterations: int) -> Floats:

@@ -6,19 +6,15 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.counterfactuals.welfare import report_price_lovers
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
-from flexdemand.economics.demand import SurplusChange
 from flexdemand.economics.discrete_choice import ChoiceDemand
-from flexdemand.errors import InputError, warn
+from flexdemand.errors import InputError
 from flexdemand.estimators.bundles import answers as bundles
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.groups import group_elasticities
-from flexdemand.estimators.scenario import Scenario
 from flexdemand.estimators.structure import Structure
-
-# A normal price coefficient is always positive for somebody. Below this share of consumers, that goes unremarked.
-NEGLIGIBLE_SHARE = 1e-3
 
 
 class ChoiceFit(Fit):
@@ -45,15 +41,17 @@ class ChoiceFit(Fit):
         ``price_lovers`` is the share of consumers with ``α_i ≤ 0``. They enter the sum as in PyBLP, with the wrong
         sign: changes in surplus are still the area under demand, but levels lose their meaning.
         """
-        surplus = self._surplus(self.data.prices)
+        surplus, lovers = np.empty((2, len(self.data.market_ids)))
+        for block in self._blocks():
+            demand, prices = self._demand(block), self.data.prices[block.rows]
+            surplus[block.markets], lovers[block.markets] = demand.surplus(prices), demand.price_lovers(prices)
         if np.isnan(surplus).any():
             raise InputError(
                 "Consumer surplus needs one nonzero marginal utility of money for each consumer, but here it depends "
                 "on the price or the product, or is zero. Let `prices` enter linearly, varying by consumer only."
             )
-        return pd.DataFrame(
-            {"market_ids": self.data.market_ids, "consumer_surplus": surplus, "price_lovers": self._price_lovers()}
-        )
+        report_price_lovers(self.data, lovers)
+        return pd.DataFrame({"market_ids": self.data.market_ids, "consumer_surplus": surplus, "price_lovers": lovers})
 
     def bundle_shares(self) -> pd.DataFrame:
         """The implied share ``Σ_i w_i exp(u_ib) / Σ_c exp(u_ic)`` of every option in every market.
@@ -92,31 +90,6 @@ class ChoiceFit(Fit):
     def _blocks(self, keep: Bools | None = None) -> list[Block]:
         model = self._structure.model
         return model.blocks if keep is None or keep.all() else model.layout.blocks(model.tastes.consumers, keep)
-
-    def _surplus(self, prices: Floats, keep: Bools | None = None) -> Floats:
-        surplus = np.zeros(len(self.data.market_ids))
-        for block in self._blocks(keep):
-            surplus[block.markets] = self._demand(block).surplus(prices[block.rows])
-        return surplus
-
-    def _surplus_change(self, scenario: Scenario, prices: Floats) -> SurplusChange:
-        before, after = self._surplus(self.data.prices), self._surplus(prices, scenario.kept)
-        if np.isnan(before).any():
-            warn("Consumer surplus is NaN: consumers do not have one nonzero marginal utility of money.")
-        else:
-            self._price_lovers()
-        return SurplusChange(before, after, after - before)
-
-    def _price_lovers(self) -> Floats:
-        shares = np.empty(len(self.data.market_ids))
-        for block in self._blocks():
-            shares[block.markets] = self._demand(block).price_lovers(self.data.prices[block.rows])
-        if (many := shares > NEGLIGIBLE_SHARE).any():
-            warn(
-                f"Up to {shares.max():.1%} of consumers like high prices in {self.data.name_markets(many)}. "
-                "There, changes in consumer surplus keep their meaning but levels do not."
-            )
-        return shares
 
 
 def known_model(structure: Structure, values: Mapping[str, float]) -> ChoiceFit:

@@ -1,216 +1,216 @@
-"""What every fitted demand model can answer, written once against shares and their Jacobian."""
+"""What every fitted demand model can answer about firms: costs, equilibria and merger screens."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.counterfactuals import cautions, engine, screens
+from flexdemand.counterfactuals.ids import chosen_rows
+from flexdemand.counterfactuals.ownership import Owners, Ownership, Weights
+from flexdemand.counterfactuals.results import Counterfactual as Counterfactual
+from flexdemand.counterfactuals.results import pair_table
+from flexdemand.counterfactuals.scenario import Scenario
+from flexdemand.counterfactuals.system import DemandSystem
 from flexdemand.data.columns import Column
-from flexdemand.data.layout import Block
-from flexdemand.data.markets import Markets
-from flexdemand.economics import demand as measures
-from flexdemand.economics import pricing
-from flexdemand.economics.demand import Demand, SurplusChange
-from flexdemand.errors import counted, warn
-from flexdemand.estimators.scenario import Scenario, firms_of
+from flexdemand.errors import InputError
+from flexdemand.estimators.demand_questions import DemandQuestions
 
 
-@dataclass(frozen=True)
-class Counterfactual:
-    """A new price equilibrium. Surplus, profit and revenue are per potential customer, in the units of prices.
+class Fit(DemandQuestions):
+    """A fitted demand model."""
 
-    Attributes
-    ----------
-    products
-        ``market_ids``, ``product_ids``, the new ``prices`` (tax included) and ``shares``, and ``prices_before`` and
-        ``shares_before``, in the order of the data. A removed product has no price and a share of zero.
-    markets
-        ``market_ids``, ``consumer_surplus_before``, ``_after`` and ``_change``, ``profit_before`` and ``_after``,
-        ``tax_revenue``, ``converged``, and the count of ``negative_costs``. A market that did not converge has NaN.
-    """
+    def costs(self, firm_ids: Owners = "firm_ids", *, ownership: Weights | None = None) -> pd.DataFrame:
+        """The marginal ``costs`` at which prices are a Bertrand equilibrium: ``s + (O ∘ (∂s/∂p)')(p − c) = 0``.
 
-    products: pd.DataFrame
-    markets: pd.DataFrame
-
-    @property
-    def converged(self) -> bool:
-        """Whether prices converged in every market."""
-        return bool(self.markets["converged"].all())
-
-
-def pair_table(data: Markets, blocks: Sequence[Block], columns: dict[str, list[Floats]]) -> pd.DataFrame:
-    """A long table, sorted by its ids, from one (markets, products, products) array per block and column."""
-    first = np.concatenate([np.repeat(block.rows, block.rows.shape[1]) for block in blocks])
-    second = np.concatenate([np.tile(block.rows, block.rows.shape[1]).ravel() for block in blocks])
-    order = np.argsort(data.layout.markets[first], kind="stable")
-    table = data.ids().iloc[first[order]].reset_index(drop=True)
-    table["with_respect_to"] = data.products["product_ids"].array[second[order]]
-    for name, parts in columns.items():
-        table[name] = np.concatenate([part.ravel() for part in parts])[order]
-    return table
-
-
-class Fit(ABC):
-    """A fitted demand model. Results by product keep the order and the index of the data."""
-
-    data: Markets
-
-    @abstractmethod
-    def _demand(self, block: Block) -> Demand:
-        """Demand in a block, which may lack some of its markets' products."""
-
-    def _blocks(self, keep: Bools | None = None) -> list[Block]:
-        return self.data.layout.blocks(keep=keep)
-
-    @abstractmethod
-    def _surplus_change(self, scenario: Scenario, prices: Floats) -> SurplusChange:
-        """Consumer surplus in every market, at the observed prices and at these, which have no NaN."""
-
-    def elasticities(self) -> pd.DataFrame:
-        """``elasticity`` is ``∂log s_j/∂log p_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``."""
-        return self._pairs("elasticity", lambda d, rows, prices: measures.elasticities(prices, d.respond(prices)))
-
-    def own_elasticities(self) -> pd.DataFrame:
-        """``∂log s_j/∂log p_j``, one row per product, for data whose pairs are too many to list."""
-        own = np.empty(len(self.data))
-        for block in self._blocks():
-            prices = self.data.prices[block.rows]
-            own[block.rows] = measures.elasticities(prices, self._demand(block).respond(prices)).diagonal(0, 1, 2)
-        return self.data.ids().assign(elasticity=own)
-
-    def diversion(self) -> pd.DataFrame:
-        """``diversion`` is the part of the sales lost by ``with_respect_to``, when its price rises, that goes to
-        ``product_ids``: ``−(∂s_j/∂p_k)/(∂s_k/∂p_k)``. A product's row with itself holds the outside good's part."""
-        return self._pairs("diversion", lambda d, rows, prices: measures.diversion_ratios(d.respond(prices)))
-
-    def costs(self, firm_ids: Column = "firm_ids") -> pd.DataFrame:
-        """The marginal ``costs`` at which observed prices are a Bertrand equilibrium: ``s + (O ∘ ∂s/∂p)'(p − c) = 0``.
-
-        ``O`` tells which products share a firm. ``markups`` is price less cost. ``lerner`` is that over price, which
-        PyBLP calls the markup.
+        ``O`` is one for the products of one firm, and else the weight in ``ownership`` (see ``counterfactual``).
+        ``markups`` is price less cost. ``lerner`` is that over price, which PyBLP calls the markup.
         """
-        costs = self._costs(firms_of(self.data, firm_ids))
-        self._report_negative(costs)
+        if ownership is None and self._weights(None) is not None:
+            owners = self._owners(None).passed_to(Ownership.of(self.data, firm_ids))
+        else:
+            owners = Ownership.of(self.data, firm_ids, ownership)
+        costs = engine.implied_costs(self._system, owners)
+        cautions.report_costs(self.data, costs)
         markups = self.data.prices - costs
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.data.ids().assign(costs=costs, markups=markups, lerner=markups / self.data.prices)
 
-    def pass_through(self) -> pd.DataFrame:
+    def pass_through(self, *, ownership: Weights | None = None) -> pd.DataFrame:
         """``pass_through`` is ``∂p_j/∂c_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``."""
-        firms = firms_of(self.data)
-        costs = self._costs(firms)
-        return self._pairs(
-            "pass_through",
-            lambda demand, rows, prices: pricing.pass_through(
-                demand, prices, costs[rows], pricing.ownership(firms[rows])
-            ),
-        )
+        games = engine.observed_games(self._system, self._owners(ownership))
+        blocks, parts = zip(*((block, game.pass_through()) for block, game in games), strict=True)
+        return pair_table(self.data, blocks, {"pass_through": list(parts)})
 
     def counterfactual(
         self,
         *,
-        firm_ids: Column | None = None,
+        firm_ids: Owners | None = None,
+        efficiency: Column = 0.0,
+        ownership: Weights | None = None,
+        ownership_before: Weights | None = None,
         tax: Column = 0.0,
+        tax_rate: Column = 0.0,
         cost_change: Column = 0.0,
+        cost_change_rate: Column = 0.0,
+        change: Mapping[str, Column] | None = None,
+        add: pd.DataFrame | None = None,
         remove: Column = (),
-        hold_prices: Column = (),
+        prices: Column | None = None,
+        hold_prices: Column | None = None,
         costs: Column | None = None,
     ) -> Counterfactual:
-        """The Bertrand equilibrium after a merger, a tax, a cost change or the removal of products, or all at once.
+        """The Bertrand equilibrium after changes in owners, taxes, costs or products, alone or all at once.
 
-        The new prices solve ``s + (O ∘ ∂s/∂p)'(p − c − tax) = 0``, where ``O`` tells which products share a firm.
-        Each argument is a column's name, one value for all rows, or a value for each row.
+        Each firm maximises ``Σ_k O_k (p_k / (1 + tax_rate_k) − tax_k − c_k) s_k`` over its own prices, where ``O`` is
+        its weight on each product's profit. An amount or a rate is a column's name, one value for all rows, or a value
+        for each row. Rates are fractions: 0.05 is 5%.
 
         Parameters
         ----------
         firm_ids
-            The new owners.
+            The new owners, by row or as ``{old firm: new firm}``.
+        efficiency
+            The share of marginal cost that the merging products save, in the markets where their firms meet.
+        ownership, ownership_before
+            The weights on other firms' profit after the change, and in the data: ``{"GM": {"Suzuki": 0.2}}``, or one
+            number for all rivals. By default the data's are those of the supply side, if any, and they stay.
         tax, cost_change
             Per unit, in the units of prices. Both add to marginal cost; a tax also raises revenue.
+        tax_rate, cost_change_rate
+            Buyers pay ``1 + tax_rate`` times the firm's price, and marginal cost is ``1 + cost_change_rate`` times
+            what it was.
+        change
+            New values of characteristics, as ``{"sugar": "low_sugar"}``. Demand and cost shocks stay as they are.
+        add
+            Entrants, as rows like the products'. A column ``like`` names the product whose shock, effects, cost and
+            other columns an entrant takes, unless it has its own ``xi``, ``costs`` and so on. Without ``market_ids``
+            it enters every market in which that product is sold.
         remove, hold_prices
             Products to take off the market, or whose prices may not move: true or false by row, or a list of
             ``product_ids``.
+        prices
+            The prices at which to hold them, in place of the observed ones. Alone, it holds every price.
         costs
             Marginal costs before the change. By default, those that observed prices imply.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> fit = fd.fit_mixed_logit(fd.Markets(fd.simulate_two_goods(500)), fd.Specification(linear="1 + x + prices"))
+        >>> fit.counterfactual(firm_ids={2: 1}, tax_rate=0.1, costs=0.5).products.head(2).round(2)
+           market_ids  product_ids  prices  shares  prices_before  shares_before
+        0           0            1    2.68    0.40           1.14           0.75
+        1           0            2    2.68    0.13           2.58           0.06
         """
-        return self._counterfactual(Scenario.of(self.data, firm_ids, tax, cost_change, remove, hold_prices, costs))
+        scenario = Scenario.of(
+            self.data,
+            firm_ids,
+            efficiency=efficiency,
+            ownership=ownership,
+            ownership_before=self._weights(ownership_before),
+            tax=tax,
+            tax_rate=tax_rate,
+            cost_change=cost_change,
+            cost_change_rate=cost_change_rate,
+            change=change,
+            add=add,
+            remove=remove,
+            prices=prices,
+            hold_prices=hold_prices,
+            costs=costs,
+        )
+        if firm_ids is not None:
+            cautions.report_idle_merger(self.data, scenario)
+        return self._counterfactual(scenario)
+
+    def merger_screen(
+        self,
+        firm_ids: Owners | None = None,
+        *,
+        efficiency: Column = 0.0,
+        ownership: Weights | None = None,
+        ownership_before: Weights | None = None,
+        costs: Column | None = None,
+    ) -> screens.MergerScreen:
+        """Diversion, upward pricing pressure, compensating cost reductions and HHI. They need no new equilibrium.
+
+        With ``D_jk`` the diversion from ``j`` to ``k``, and ``ΔO_jk`` the new weight that ``j``'s owner puts on ``k``'s
+        profit, ``guppi = Σ_k ΔO_jk D_jk (p_k − c_k) / p_j`` and ``upp = guppi × p_j − efficiency × c_j``. If every
+        product saved the share ``cmcr`` of its cost, no price would move. The arguments are ``counterfactual``'s.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> screen = fit.merger_screen({2: 1})
+        >>> screen.products.head(1).round(3)
+          market_ids product_ids  merging  diversion   upp  guppi   cmcr
+        0      C01Q1       F1B04     True      0.234  0.01  0.141  0.392
+        >>> screen.markets.head(1).round()
+          market_ids  hhi_before  hhi_after  hhi_change
+        0      C01Q1      3593.0     6376.0      2782.0
+        """
+        if firm_ids is None and ownership is None:
+            raise InputError("Name the new owners, as in merger_screen({2: 1}), or give new weights as ownership=….")
+        before = self._weights(ownership_before)
+        scenario = Scenario.of(
+            self.data, firm_ids, efficiency=efficiency, ownership=ownership, ownership_before=before, costs=costs
+        )
+        if firm_ids is not None:
+            cautions.report_idle_merger(self.data, scenario)
+        return screens.merger_screen(self._system, scenario)
+
+    def hypothetical_monopolist(
+        self, products: Column, rise: float = 0.05, *, ownership: Weights | None = None, costs: Column | None = None
+    ) -> pd.DataFrame:
+        """Whether one owner of some products, and of no others, would raise their prices while the rest stay.
+
+        Each market that has some of them gets a row. For a ``rise`` in all their prices, ``actual_loss`` is the share
+        of sales lost, valued at the new margins, and ``critical_loss`` the share at which the rise would just break
+        even. ``profit_change`` is a share of the old profit, and ``profitable`` tells whether the rise pays.
+        ``optimal_rise`` is the mean rise, weighted by the old sales, at the monopolist's best prices.
+
+        Parameters
+        ----------
+        products
+            True or false by row, or a list of ``product_ids``.
+        ownership, costs
+            The weights on others' profit in the data, or the marginal costs themselves.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> fit.hypothetical_monopolist(["F1B04", "F1B06", "F2B05"]).iloc[0, 1:3].astype(float).round(3).to_dict()
+        {'critical_loss': 0.109, 'actual_loss': 0.135}
+        """
+        members = chosen_rows(self.data, products, "products")
+        if not members.any():
+            raise InputError("The monopolist has no products. List their product_ids, or mark their rows as true.")
+        if isinstance(rise, bool) or not isinstance(rise, int | float | np.number) or not 0 < rise < 1:
+            raise InputError(f"rise is a fraction between 0 and 1, as 0.05 is for 5%, and cannot be {rise!r}.")
+        given = None if costs is None else self.data.table.numbers(costs, "costs")
+        owners = self._owners(ownership) if given is None else Ownership.of(self.data, "product_ids")
+        return screens.hypothetical_monopolist(self._system, owners, members, float(rise), given)
 
     def _counterfactual(self, scenario: Scenario) -> Counterfactual:
-        data, before = self.data, self._costs_before(scenario)
-        after = before + scenario.cost_change + scenario.tax
+        return engine.counterfactual(self._system, scenario)
 
-        prices, shares = np.full(len(data), np.nan), np.zeros(len(data))
-        converged = np.ones(len(data.market_ids), bool)
-        for block in self._blocks(scenario.kept):
-            demand, rows = self._demand(block), block.rows
-            same_firm = pricing.ownership(scenario.firms[rows])
-            found = pricing.solve_prices(demand, after[rows], same_firm, data.prices[rows], free=scenario.free[rows])
-            prices[rows], converged[block.markets] = found.prices, found.converged
-            solved = np.where(found.converged[:, None], found.prices, data.prices[rows])
-            shares[rows] = np.where(found.converged[:, None], demand.respond(solved).shares, np.nan)
-        surplus = self._surplus_change(scenario, np.where(np.isnan(prices), data.prices, prices))
-        profit = data.totals(np.where(scenario.kept, (prices - after) * shares, 0.0))
-        revenue = data.totals(scenario.tax * shares)
-        return self._tabulated(before, prices, shares, converged, surplus, profit, revenue)
+    def _weights(self, given: Weights | None) -> Weights | None:
+        """Those given, or else those under which the supply side was estimated."""
+        return self._cost_model.ownership if given is None and self._cost_model is not None else given
 
-    def _tabulated(
-        self,
-        costs: Floats,
-        prices: Floats,
-        shares: Floats,
-        converged: Bools,
-        surplus: SurplusChange,
-        profit: Floats,
-        revenue: Floats,
-    ) -> Counterfactual:
-        """From the costs before and the new prices and shares, by row, and the outcomes by market."""
-        data, shares_before = self.data, self._shares()
-        if not converged.all():
-            warn(f"Prices did not converge in {data.name_markets(~converged)}, whose results are NaN.")
-        markets = {
-            "market_ids": data.market_ids,
-            "consumer_surplus_before": surplus.before,
-            "consumer_surplus_after": np.where(converged, surplus.after, np.nan),
-            "consumer_surplus_change": np.where(converged, surplus.change, np.nan),
-            "profit_before": data.totals((data.prices - costs) * shares_before),
-            "profit_after": profit,
-            "tax_revenue": revenue,
-            "converged": converged,
-            "negative_costs": data.totals((costs < 0) * 1.0).astype(int),
-        }
-        products = {"prices": prices, "shares": shares, "prices_before": data.prices, "shares_before": shares_before}
-        return Counterfactual(data.ids().assign(**products), pd.DataFrame(markets))
+    def _owners(self, weights: Weights | None) -> Ownership:
+        return Ownership.of(self.data, "firm_ids", self._weights(weights))
 
-    def _costs_before(self, scenario: Scenario) -> Floats:
-        costs = self._costs(firms_of(self.data)) if scenario.costs is None else scenario.costs
-        self._report_negative(costs)
-        return costs
 
-    def _shares(self) -> Floats:
-        """The model's shares at the observed prices."""
-        return self.data.shares
-
-    def _pairs(self, name: str, compute: Callable[[Demand, Ints, Floats], Floats]) -> pd.DataFrame:
-        blocks = self._blocks()
-        parts = [compute(self._demand(block), block.rows, self.data.prices[block.rows]) for block in blocks]
-        return pair_table(self.data, blocks, {name: parts})
-
-    def _costs(self, firms: Ints) -> Floats:
-        costs = self.data.prices.copy()
-        for block in self._blocks():
-            response = self._demand(block).respond(self.data.prices[block.rows])
-            costs[block.rows] -= pricing.implied_markups(response, pricing.ownership(firms[block.rows]))
-        return costs
-
-    def _report_negative(self, costs: Floats) -> None:
-        for rows, what in ((costs < 0, "negative"), (costs > self.data.prices, "above prices")):
-            if rows.any():
-                markets = self.data.name_markets(self.data.totals(rows * 1.0) > 0)
-                warn(f"Marginal costs are {what} for {counted(int(rows.sum()), 'product')} in {markets}.")
+def demand_of(fit: Fit) -> DemandSystem:
+    """The stated interface to a fit's demand, for other packages."""
+    return fit._system
 
 
 def estimates_of(fit: Any) -> pd.DataFrame:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.counterfactuals.ownership import firms_of
+from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, suggestion
 from flexdemand.estimators.fit import Fit
-from flexdemand.estimators.scenario import Scenario, firms_of
 
 # In percent. None has the size of the market as its unit, so that the bounds can be set beside the rest.
 MEASURES = {
@@ -41,8 +42,8 @@ class Question:
                 arguments[key] = _rows_of(data, "product_ids", changes[key], key)
         scenario = Scenario.of(data, **arguments)
         markets = data.layout.markets
-        both = _sizes(markets, before, scenario.firms)
-        affected = (both != _sizes(markets, before)) | (both != _sizes(markets, scenario.firms))
+        both = _sizes(markets, before, scenario.owners.firms)
+        affected = (both != _sizes(markets, before)) | (both != _sizes(markets, scenario.owners.firms))
         affected = (affected | (scenario.tax != 0) | (scenario.cost_change != 0)) & scenario.kept
         untouched = (data.totals(affected * 1.0) == 0) & (data.totals(~scenario.kept * 1.0) > 0)
         affected |= untouched[markets] & scenario.kept

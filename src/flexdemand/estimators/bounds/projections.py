@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from flexdemand.arrays import Floats, diagonal
+from flexdemand.counterfactuals.lineup import Lineup
+from flexdemand.counterfactuals.ownership import firms_of
+from flexdemand.counterfactuals.results import Counterfactual, pair_table
+from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.columns import Column
 from flexdemand.economics import demand as measures
 from flexdemand.economics import pricing
@@ -17,8 +21,6 @@ from flexdemand.errors import InputError, quietly, warn
 from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.estimators.bounds.search import Slice
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.fit import Counterfactual, pair_table
-from flexdemand.estimators.scenario import Scenario, firms_of
 from flexdemand.progress import progress
 
 
@@ -39,6 +41,12 @@ class _Candidate(ChoiceFit):
         found.markets.loc[markets, outcomes] = np.nan
         found.markets.loc[markets, "converged"] = False
         return found
+
+    def _facing(self, lineup: Lineup) -> NoReturn:
+        raise InputError(
+            "Bounds cannot change characteristics or add products: they try only the ends of the price coefficients, "
+            "and profile out the effects. Use fit_mixed_logit, and over_market_sizes for the market's size."
+        )
 
     def responses(self) -> Iterator[tuple[Any, Response]]:
         for block in self._blocks():

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats, Ints, matvec
+from flexdemand.counterfactuals.engine import Ledger
+from flexdemand.counterfactuals.results import Counterfactual
+from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.bundles import alike_rows
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import BLOCK_SIZE, Block
 from flexdemand.economics import pricing
 from flexdemand.economics.bundle_pricing import Offers
-from flexdemand.economics.demand import SurplusChange
 from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.errors import InputError, warn
 from flexdemand.estimators.bundles.review import confounding
-from flexdemand.estimators.fit import Counterfactual
-from flexdemand.estimators.scenario import Scenario
 from flexdemand.models.bundles import ListedBundles, too_many
 from flexdemand.models.pairs import PairBundles
 from flexdemand.models.synergies import Synergies
@@ -44,70 +44,58 @@ class BundlePricing(Counterfactual):
 def bundle_shares(fit: "ChoiceFit") -> pd.DataFrame:
     _require_bundles(fit)
     parts = []
-    for block, demand, options in _listed(fit):
-        choices = replace(demand.population, choice_set=options).choose(fit._delta[block.rows])
-        inside = matvec(choices.probabilities, demand.population.weights)  # type: ignore[attr-defined]
-        outside = np.vecdot(np.exp(-choices.log_sums), demand.population.weights)
-        contents = np.vstack([np.zeros(block.rows.shape[1]), options.incidence])
-        sizes = contents.sum(axis=1).astype(int)
-        parts.append(_by_bundle(fit, block, contents, size=sizes, shares=np.column_stack([outside, inside])))
+    for whole in fit._blocks():
+        demand = fit._demand(whole)
+        for markets, block, options in _listed(fit, whole, demand):
+            population = replace(demand.population.take(markets), choice_set=options)
+            choices = population.choose(fit._delta[block.rows])
+            inside = matvec(choices.probabilities, population.weights)  # type: ignore[attr-defined]
+            outside = np.vecdot(np.exp(-choices.log_sums), population.weights)
+            contents = np.vstack([np.zeros(block.rows.shape[1]), options.incidence])
+            sizes = contents.sum(axis=1).astype(int)
+            parts.append(_by_bundle(fit, block, contents, size=sizes, shares=np.column_stack([outside, inside])))
     return _stacked(fit, parts)
 
 
 def bundle_pricing(fit: "ChoiceFit", firm_ids: Column, costs: Column | None) -> BundlePricing:
     _require_bundles(fit)
-    scenario = Scenario.of(fit.data, firm_ids, costs=costs)
-    data, firms, cost = fit.data, scenario.firms, fit._costs_before(scenario)
-    fit._price_lovers()
-    prices, shares = np.empty(len(data)), np.empty(len(data))
-    surplus, profit = np.empty(len(data.market_ids)), np.empty(len(data.market_ids))
-    parts = []
-    for block, demand, options in _listed(fit, firms):
-        rows, products = block.rows, block.rows.shape[1]
-        offers = Offers.of(demand, options, firms[rows[0]])
-        unit_costs, start = cost[rows] @ offers.contents.T, data.prices[rows] @ offers.contents.T
-        same_firm = pricing.ownership(np.broadcast_to(offers.sellers, start.shape))
-        found = pricing.solve_prices(offers.demand, unit_costs, same_firm, start)
-        solved = np.where(found.converged[:, None], found.prices, start)
-        sold = np.where(found.converged[:, None], offers.demand.respond(solved).shares, np.nan)
-        prices[rows], shares[rows] = found.prices[:, :products], sold @ offers.contents
-        surplus[block.markets] = np.where(found.converged, offers.demand.surplus(solved), np.nan)
-        profit[block.markets] = np.vecdot(found.prices - unit_costs, sold)
-        columns = {
-            "prices": found.prices,
-            "shares": sold,
-            "discount": 1 - found.prices / (prices[rows] @ offers.contents.T),
-        }
-        bundles = {name: values[:, products:] for name, values in columns.items()}
-        parts.append(_by_bundle(fit, block, offers.contents[products:], **bundles))
-    before = fit._surplus(data.prices)
-    change = SurplusChange(before, surplus, surplus - before)
-    after = fit._tabulated(cost, prices, shares, np.isfinite(profit), change, profit, np.zeros_like(profit))
+    scenario = Scenario.of(fit.data, firm_ids, ownership_before=fit._weights(None), costs=costs)
+    ledger, firms, parts = Ledger.opened(fit._system, scenario), scenario.owners.firms, []
+    for whole, game in ledger.games():
+        assert isinstance(game.demand, ChoiceDemand)
+        for markets, block, options in _listed(fit, whole, game.demand, firms):
+            offers, products = Offers.of(game.demand.take(markets), options, firms[block.rows[0]]), block.rows.shape[1]
+            prices, shares = ledger.settle(block, game.with_offers(markets, offers), offers.contents)
+            discounts = 1 - prices / (prices[:, :products] @ offers.contents.T)
+            columns = {"prices": prices, "shares": shares, "discount": discounts}
+            bundles = {name: values[:, products:] for name, values in columns.items()}
+            parts.append(_by_bundle(fit, block, offers.contents[products:], **bundles))
+    after = ledger.closed()
     return BundlePricing(after.products, after.markets, _stacked(fit, parts))
 
 
-def _listed(fit: "ChoiceFit", firms: Ints | None = None) -> Iterator[tuple[Block, ChoiceDemand, ListedBundles]]:
-    """Small blocks of markets that have the same options, and the same pattern of owners, with those options."""
-    consumers = fit._structure.model.tastes.consumers
-    for block in fit._blocks():
-        products = block.rows.shape[1]
-        choice_set = fit._structure.model.population(fit._theta, block).choice_set
-        assert isinstance(choice_set, PairBundles | ListedBundles)
-        patterns = np.isfinite(choice_set.synergies).reshape(len(block.rows), -1)
-        if isinstance(choice_set, ListedBundles):
-            patterns = np.isfinite(choice_set.synergies[..., 0])
-        count = products + patterns.sum(axis=1).max() // (2 if isinstance(choice_set, PairBundles) else 1)
-        if isinstance(choice_set, PairBundles) and too_many(count, products, consumers):
-            raise InputError(f"A market has about {count:,} options, which are too many to list.")
-        if firms is not None:
-            patterns = np.hstack([patterns, pricing.ownership(firms[block.rows]).reshape(len(patterns), -1)])
-        demand, capacity = fit._demand(block), max(1, 8 * BLOCK_SIZE // (count * max(consumers, products)))
-        for alike in alike_rows(np.packbits(patterns, axis=1).astype(np.intp)):
-            for part in np.array_split(alike, -(-len(alike) // capacity)):
-                options = choice_set.take(part).listed()
-                offered = np.isfinite(options.synergies[0, :, 0])
-                options = ListedBundles(options.incidence[offered], options.synergies[:, offered])
-                yield Block(block.markets[part], block.rows[part]), demand.take(part), options
+def _listed(
+    fit: "ChoiceFit", block: Block, demand: ChoiceDemand, firms: Ints | None = None
+) -> Iterator[tuple[Ints, Block, ListedBundles]]:
+    """Small parts of a block whose markets have the same options, and the same pattern of owners, with the options."""
+    consumers, products = fit._structure.model.tastes.consumers, block.rows.shape[1]
+    choice_set = demand.population.choice_set
+    assert isinstance(choice_set, PairBundles | ListedBundles)
+    patterns = np.isfinite(choice_set.synergies).reshape(len(block.rows), -1)
+    if isinstance(choice_set, ListedBundles):
+        patterns = np.isfinite(choice_set.synergies[..., 0])
+    count = products + patterns.sum(axis=1).max() // (2 if isinstance(choice_set, PairBundles) else 1)
+    if isinstance(choice_set, PairBundles) and too_many(count, products, consumers):
+        raise InputError(f"A market has about {count:,} options, which are too many to list.")
+    if firms is not None:
+        patterns = np.hstack([patterns, pricing.ownership(firms[block.rows]).reshape(len(patterns), -1)])
+    capacity = max(1, 8 * BLOCK_SIZE // (count * max(consumers, products)))
+    for alike in alike_rows(np.packbits(patterns, axis=1).astype(np.intp)):
+        for part in np.array_split(alike, -(-len(alike) // capacity)):
+            options = choice_set.take(part).listed()
+            offered = np.isfinite(options.synergies[0, :, 0])
+            options = ListedBundles(options.incidence[offered], options.synergies[:, offered])
+            yield part, Block(block.markets[part], block.rows[part]), options
 
 
 def _by_bundle(fit: "ChoiceFit", block: Block, contents: Floats, **columns: Floats | Ints) -> pd.DataFrame:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats, Ints
+from flexdemand.counterfactuals.game import Game
 from flexdemand.data.layout import Block
 from flexdemand.economics.demand import Demand, elasticities
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility
-from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
+from flexdemand.economics.pricing import implied_markups, ownership
+from flexdemand.estimators import fit as fits
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.fit import Fit
 from flexdemand.papers import Settings
 from flexdemand.papers.nonparametric.strawberry_data import GOODS, by_good
 
@@ -32,12 +33,13 @@ def medians(
     response = demand.respond(prices)
     monopoly, duopoly = (ownership(np.broadcast_to(firms, prices.shape)) for firms in ([0, 0], [0, 1]))
     markups, slopes = implied_markups(response, monopoly), elasticities(prices, response)
-    sampled, before, costs = demand.take(markets), prices[markets], (prices - markups)[markets]
-    equilibria = {"duopoly": solve_prices(sampled, costs, duopoly[markets], before).prices}
+    before, costs = prices[markets], (prices - markups)[markets]
+    observed = Game(demand.take(markets), before, costs, monopoly[markets])
+    equilibria = {"duopoly": replace(observed, weights=duopoly[markets]).solve().prices}
     found: dict[Any, float] = {}
     for j, good in enumerate(GOODS):
         tax = tax_rate * before * np.eye(2)[j]
-        equilibria[good] = solve_prices(sampled, costs + tax, monopoly[markets], before).prices
+        equilibria[good] = replace(observed, tax=tax).solve().prices
         by_market = {
             "own elasticity": slopes[:, j, j],
             "cross elasticity": slopes[:, j, 1 - j],
@@ -49,7 +51,7 @@ def medians(
     return found | {("unsolved", name): np.isnan(after[:, 0]).mean() for name, after in equilibria.items()}, equilibria
 
 
-def drawn_medians(products: pd.DataFrame, settings: Settings) -> Callable[[Fit], dict[Any, float]]:
+def drawn_medians(products: pd.DataFrame, settings: Settings) -> Callable[[fits.Fit], dict[Any, float]]:
     """The answers in the same few markets for every draw, whose medians vary somewhat more than those of all would."""
     count = settings["bootstrap_markets"]
     markets, few = sampled_markets(products, count), products[products["draw_order"] < count]
@@ -60,9 +62,9 @@ def sampled_markets(products: pd.DataFrame, count: int) -> Ints:
     return np.flatnonzero(by_good(products, "draw_order")[:, 0] < count)
 
 
-def demand_of(fit: Fit, markets: Ints | None = None) -> Demand:
+def demand_of(fit: fits.Fit, markets: Ints | None = None) -> Demand:
     chosen = np.arange(len(fit.data.market_ids)) if markets is None else markets
-    return fit._demand(Block(chosen, 2 * chosen[:, None] + np.arange(2)))
+    return fits.demand_of(fit).demand(Block(chosen, 2 * chosen[:, None] + np.arange(2)))
 
 
 def curve_prices(prices: Floats) -> Floats:

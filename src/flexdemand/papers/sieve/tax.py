@@ -1,14 +1,17 @@
 """Table 4: the tax on sugar above a threshold, and what it does to each group's surplus and sugar intake."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.counterfactuals.engine import observed_games
+from flexdemand.counterfactuals.ownership import Ownership
 from flexdemand.economics.discrete_choice import ChoiceDemand
-from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
 from flexdemand.estimators.choice_fit import ChoiceFit
+from flexdemand.estimators.fit import demand_of
 
 GROUPS = [[income, family] for income in (1, 2, 3) for family in (1, 2, 3)]  # in the order of each market's agents
 _INCOME, _FAMILY = np.transpose(GROUPS)
@@ -26,16 +29,16 @@ def tax_effects(model: ChoiceFit, tax: Mapping[str, float], markets: Bools | Non
     left out, and counted as ``unsettled``.
     """
     data = model.data
-    sugar, firms = data.table.numbers("sugar"), data.table.codes("firm_ids")[0]
+    sugar, keep = data.table.numbers("sugar"), None if markets is None else markets[data.layout.markets]
     levies = tax["rate"] * np.maximum(sugar - tax["threshold"], 0)
     sums, unsettled = np.zeros((2, 4, len(GROUPS))), 0
-    for block in model._blocks(None if markets is None else markets[data.layout.markets]):
-        demand, prices, same_firm = model._demand(block), data.prices[block.rows], ownership(firms[block.rows])
-        costs = prices - implied_markups(demand.respond(prices), same_firm) + levies[block.rows]
-        found = solve_prices(demand, costs, same_firm, prices + levies[block.rows], tolerance=PRICE_TOLERANCE)
+    for block, before in observed_games(demand_of(model), Ownership.of(data), keep=keep):
+        assert isinstance(before.demand, ChoiceDemand)
+        taxed = replace(before, tax=levies[block.rows], prices=before.prices + levies[block.rows])
+        found = taxed.solve(PRICE_TOLERANCE)
         unsettled += int((~found.converged).sum())
-        for moment, at in enumerate((prices, np.where(found.converged[:, None], found.prices, prices))):
-            sums[moment] += _by_group(demand, at, sugar[block.rows])[:, found.converged].sum(axis=1)
+        for moment, at in enumerate((before.prices, before.settled(found))):
+            sums[moment] += _by_group(before.demand, at, sugar[block.rows])[:, found.converged].sum(axis=1)
 
     effects = {}
     for group, members in MEMBERS.items():

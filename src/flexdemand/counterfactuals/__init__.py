@@ -1,0 +1,1 @@
+"""The one counterfactual engine: from a demand system and a scenario to costs, prices, profit and welfare."""

@@ -1,0 +1,99 @@
+"""What every fitted model says about demand, written once against shares and their Jacobian."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Bools, Floats, diagonal
+from flexdemand.counterfactuals import cautions
+from flexdemand.counterfactuals.costs import CostModel
+from flexdemand.counterfactuals.elasticities import elasticities_to
+from flexdemand.counterfactuals.lineup import Lineup
+from flexdemand.counterfactuals.results import pair_table
+from flexdemand.counterfactuals.system import DemandSystem
+from flexdemand.data.columns import Column
+from flexdemand.data.layout import Block
+from flexdemand.data.markets import Markets
+from flexdemand.economics.demand import Demand, diversion_ratios
+from flexdemand.errors import InputError
+
+
+class DemandQuestions(ABC):
+    """Results by product keep the order and the index of the data."""
+
+    data: Markets
+    _cost_model: CostModel | None = None
+
+    @abstractmethod
+    def _demand(self, block: Block) -> Demand:
+        """Demand in a block, which may lack some of its markets' products."""
+
+    def _facing(self, lineup: Lineup) -> DemandSystem:
+        """The same consumers, offered other products. What the model does not define is refused."""
+        raise InputError("This model cannot change characteristics or add products. Use fit_mixed_logit.")
+
+    def _blocks(self, keep: Bools | None = None) -> list[Block]:
+        return self.data.layout.blocks(keep=keep)
+
+    def _shares(self) -> Floats:
+        """The model's shares at the observed prices."""
+        return self.data.shares
+
+    @property
+    def _system(self) -> DemandSystem:
+        return DemandSystem(self.data, self._blocks, self._demand, self._shares, self._facing, self._cost_model)
+
+    def shares_at(self, prices: Column) -> pd.DataFrame:
+        """The ``shares`` at other ``prices``, a column's name or a value for each row, with all else as observed.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.simulate_two_goods(500))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="1 + x + prices"))
+        >>> round(float(fit.shares_at(1.01 * data.prices)["shares"].sum() / data.shares.sum()), 3)
+        0.995
+        """
+        given, shares = self.data.table.numbers(prices, "prices"), np.empty(len(self.data))
+        cautions.report_prices(self.data, given)
+        for block in self._blocks():
+            shares[block.rows] = self._demand(block).respond(given[block.rows]).shares
+        return self.data.ids().assign(prices=given, shares=shares)
+
+    def elasticities(self, column: str = "prices") -> pd.DataFrame:
+        """``elasticity`` is ``∂log s_j/∂log p_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``.
+
+        With the ``column`` of a characteristic, that takes the place of ``p``, and prices are held fixed.
+        """
+        blocks, parts = zip(*elasticities_to(self._system, column), strict=True)
+        return pair_table(self.data, blocks, {"elasticity": list(parts)})
+
+    def own_elasticities(self, column: str = "prices") -> pd.DataFrame:
+        """``∂log s_j/∂log p_j``, one row per product, for data whose pairs are too many to list."""
+        own = np.empty(len(self.data))
+        for block, part in elasticities_to(self._system, column):
+            own[block.rows] = diagonal(part)
+        return self.data.ids().assign(elasticity=own)
+
+    def aggregate_elasticity(self, column: str = "prices") -> pd.DataFrame:
+        """By market, the ``elasticity`` of all units sold when all prices, or a characteristic, rise in proportion.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> fit = fd.fit_mixed_logit(fd.Markets(fd.simulate_two_goods(500)), fd.Specification(linear="1 + x + prices"))
+        >>> round(float(fit.aggregate_elasticity()["elasticity"].mean()), 1)
+        -0.6
+        """
+        shares, aggregate = self._shares(), np.empty(len(self.data.market_ids))
+        for block, part in elasticities_to(self._system, column):
+            aggregate[block.markets] = np.vecdot(shares[block.rows], part.sum(axis=2)) / shares[block.rows].sum(axis=1)
+        return pd.DataFrame({"market_ids": self.data.market_ids, "elasticity": aggregate})
+
+    def diversion(self) -> pd.DataFrame:
+        """``diversion`` is the part of the sales lost by ``with_respect_to``, when its price rises, that goes to
+        ``product_ids``: ``−(∂s_j/∂p_k)/(∂s_k/∂p_k)``. A product's row with itself holds the outside good's part."""
+        blocks = self._blocks()
+        parts = [diversion_ratios(self._demand(block).respond(self.data.prices[block.rows])) for block in blocks]
+        return pair_table(self.data, blocks, {"diversion": parts})
