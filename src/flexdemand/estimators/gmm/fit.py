@@ -1,21 +1,29 @@
 """A model estimated by GMM: its estimates, their errors, and its diagnostics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from flexdemand.errors import warn
+from flexdemand.data.markets import Markets
+from flexdemand.errors import InputError, listing, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.gmm.bootstrap import bootstrap_solution
-from flexdemand.estimators.gmm.estimates import Estimates, j_test
+from flexdemand.estimators.gmm import market_size, weaknesses
+from flexdemand.estimators.gmm.bootstrap import Draw, bootstrap_solution, require_converged
+from flexdemand.estimators.gmm.delta import delta_method
+from flexdemand.estimators.gmm.estimates import j_test
 from flexdemand.estimators.gmm.notes import notes_on
+from flexdemand.estimators.gmm.parametric import as_draw, parameter_draws
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.gmm.reliability import doubts_about
 from flexdemand.estimators.gmm.summary import summary
+from flexdemand.estimators.gmm.zeros import estimates_of, restart
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
-from flexdemand.inference.covariance import ChiSquaredTest, normal_errors
+from flexdemand.inference.covariance import ChiSquaredTest
+from flexdemand.inference.delta_method import DeltaMethod
+from flexdemand.inference.weakness import Weakness
 
 
 class GmmFit(ChoiceFit):
@@ -32,8 +40,8 @@ class GmmFit(ChoiceFit):
         Whether every step's search met its tolerance, with the shares inverted in every market.
     objective
         ``ξ'Z W Z'ξ``, as PyBLP reports it.
-    notes
-        Whatever a reader of the estimates should know.
+    at_bound, unidentified
+        The labels of those parameters.
 
     Examples
     --------
@@ -62,23 +70,46 @@ class GmmFit(ChoiceFit):
     >>> fit.bootstrap(draws=20).intervals().round(1)
             estimate  std_error  lower  upper
     prices     -30.0        0.8  -31.8  -29.0
+    >>> list(fit.weaknesses), fit.weaknesses["rejected"].size < 0.001
+    (['rejected'], True)
     """
 
     def __init__(self, title: str, solution: Solution) -> None:
-        self._title, self._solution, self._estimates = title, solution, Estimates.of(solution)
+        self._title, self._solution, self._estimates = title, solution, estimates_of(solution)
         super().__init__(solution.problem.structure, self._estimates.beta, solution.theta, solution.delta)
         self.converged, self.objective = solution.converged, solution.objective
         self.estimates, self.covariance = self._estimates.table(), self._estimates.covariance
-        self.notes = notes_on(solution, self._estimates)
-        if not self.converged:
-            warn(self.notes[0])
+        self.at_bound, self.unidentified = self._estimates.at_bound, self._estimates.unidentified
         self._estimated = list(self.covariance.index)
         review = self._structure.choice_sets.review(self._structure, self.estimates, self._estimated)
         if review.without_errors:
             self.estimates.loc[list(review.without_errors), ["std_error", "lower", "upper"]] = np.nan
-        for note in review.warnings:
-            self.notes.append(note)
-            warn(note)
+        self._remarks = list(review.warnings)  # end the notes
+        for text in [*weaknesses.alarms(solution, self._estimates), *review.warnings]:
+            warn(text)
+
+    @cached_property
+    def weaknesses(self) -> dict[str, Weakness]:
+        """Reasons to distrust the fit, by kind, each with its ``text``, ``labels`` and ``size``.
+
+        The kinds are ``not_converged``, ``at_bound``, ``unidentified``, ``exogenous_prices``, ``weak_instruments``,
+        ``rejected``, ``few_clusters``, ``upward_demand``, ``price_lovers`` and ``simulation_error``.
+        """
+        solution, estimates, regression = self._solution, self._estimates, self._solution.problem.moments.regression
+        found = [
+            *weaknesses.of_search(solution, estimates),
+            *weaknesses.of_instruments(regression),
+            *weaknesses.of_tests(self.j_test, self.first_stage),
+            *weaknesses.of_clusters(regression),
+            *weaknesses.of_demand(solution, estimates),
+            *weaknesses.of_integration(solution, estimates),
+        ]
+        return {weakness.kind: weakness for weakness in found}
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Whatever a reader of the estimates should know."""
+        return notes_on(self._solution, self._estimates, self.weaknesses) + self._remarks
 
     @cached_property
     def j_test(self) -> ChiSquaredTest:
@@ -101,18 +132,23 @@ class GmmFit(ChoiceFit):
         self,
         statistic: Callable[[Any], Statistic] | None = None,
         *,
-        draws: int = 200,
+        draws: int | range = 200,
         seed: int | np.random.Generator = 0,
         probes: int | None = None,
     ) -> Bootstrap:
         """Intervals for any function of the fit, by default its parameters, from estimates on resampled markets.
 
-        With ``probes``, the inverse demand is interpolated between exact inversions, which is faster.
+        With ``probes``, the inverse demand is interpolated between exact inversions, which is faster. A range of
+        ``draws`` gives that batch of them, which can be joined to others.
         """
         return bootstrap_solution(self._solution, statistic, draws, seed, probes)
 
     def parametric_bootstrap(
-        self, statistic: Callable[[ChoiceFit], Statistic], *, draws: int = 200, seed: int | np.random.Generator = 0
+        self,
+        statistic: Callable[[Any], Statistic] | None = None,
+        *,
+        draws: int | range = 200,
+        seed: int | np.random.Generator = 0,
     ) -> Bootstrap:
         """Intervals for any function of the fit, from parameters drawn from their asymptotic normal distribution.
 
@@ -129,16 +165,83 @@ class GmmFit(ChoiceFit):
         >>> found.intervals(0.9).columns.tolist()
         ['estimate', 'std_error', 'lower', 'upper']
         """
-        drawn = self.estimates.dropna()
-        centre, covariance = drawn["estimate"].to_numpy(), self.covariance.loc[drawn.index, drawn.index].to_numpy()
-        sigmas = drawn.index.isin([p.label for p in self._structure.model.parameters if p.deviation])
+        if self.unidentified:
+            warn(f"{listing(self.unidentified)} is not identified and is not drawn, so the intervals are too short.")
+        values = parameter_draws(self.estimates, self.covariance, self._structure.model.parameters)
+        measure = statistic or (lambda draw: draw.parameters())
+        centre = measure(self._draw({}) if statistic is None else self)
+        return run_bootstrap(centre, lambda rng: measure(self._draw(values(rng))), draws, np.random.default_rng(seed))
 
-        def draw(rng: np.random.Generator) -> Statistic:
-            noise = normal_errors(covariance, 1, rng)[0]
-            roots = np.sign(centre) * np.sqrt(np.maximum(centre * (centre + 2 * noise), 0))
-            return statistic(self.at(dict(zip(drawn.index, np.where(sigmas, roots, centre + noise), strict=True))))
+    def delta_method(self, statistic: Callable[[Any], Statistic]) -> DeltaMethod:
+        """Intervals ``ψ ± z √(∇ψ' V ∇ψ)`` for any function ``ψ`` of the fit, where ``V`` is ``covariance``.
 
-        return run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
+        The statistic is called about once for each nonlinear parameter and each term with prices. A ``σ`` at zero is
+        moved through its square, and a parameter at a bound inwards, so both still add their uncertainty. The result's
+        ``doubts`` say where such intervals have been found to cover too seldom.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> fit.delta_method(lambda model: model.own_elasticities()["elasticity"].mean()).intervals().round(2)
+                   estimate  std_error  lower  upper
+        statistic     -3.71       0.12  -3.95  -3.46
+        """
+        require_converged(self._solution)
+        return delta_method(self._structure, self._estimates, self._draw, statistic, lambda: doubts_about(self))
+
+    def at_market_size(self, factor: float) -> Self:
+        """The same model, estimated again from these estimates, with each market's size times the factor.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> fit.at_market_size(2).estimates["estimate"].round(1).to_dict()
+        {'prices': -29.6}
+        """
+        if np.ndim(factor):
+            raise InputError("at_market_size takes one factor. For several, use over_market_sizes.")
+        return self._refit(market_size.resized_data(self._structure, market_size.checked_factors(factor)[0]))
+
+    def over_market_sizes(
+        self,
+        statistic: Callable[[Any], Statistic],
+        factors: Iterable[float] = market_size.DEFAULT_FACTORS,
+        *,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Any function of the fit, estimated again with every market's size times each factor.
+
+        The table has ``factor``, ``estimate``, the delta method's ``lower`` and ``upper``, and GMM's ``objective``. If
+        the function returns several numbers, ``statistic`` labels them. Factors that the sales rule out give way to the
+        least that they allow, and a factor with no answer has NaN. Each is warned of, and kept in ``attrs["notes"]``.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> fit.over_market_sizes(lambda model: model.costs()["lerner"].mean(), factors=[1, 2]).round(2)
+           factor  estimate  lower  upper  objective
+        0     1.0      0.33   0.31   0.36     187.46
+        1     2.0      0.31   0.29   0.33     150.80
+        """
+        require_converged(self._solution)
+        return market_size.over_market_sizes(self, market_size.intervals_of(statistic, level), factors)
+
+    def _draw(self, values: Mapping[str, float]) -> Draw:
+        """The model at other values, with all that a draw of the market bootstrap has."""
+        return as_draw(Draw, self.at(values), self._estimates.values, values)
+
+    def _refit(self, data: Markets) -> Self:
+        """The same model on the same rows with other shares."""
+        solution = self._solution
+        return type(self)(
+            self._title, market_size.resized(solution.problem, data).solve([restart(solution)], solution.steps)
+        )
 
     def __repr__(self) -> str:
         return summary(self._title, self._solution, self.estimates, self.j_test, self.first_stage, self.notes)

@@ -1,26 +1,23 @@
 """What a reader of GMM estimates should know, in words."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from flexdemand.errors import counted, listing
+from flexdemand.errors import listing
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.inference.weakness import Weakness
+
+# The summary has lines of its own for these.
+TESTED = ("weak_instruments", "rejected")
 
 
-def notes_on(solution: Solution, estimates: Estimates) -> list[str]:
+def notes_on(solution: Solution, estimates: Estimates, weaknesses: Mapping[str, Weakness]) -> list[str]:
     regression = solution.problem.moments.regression
-    notes = []
-    if not solution.converged:
-        notes.append(
-            f"The search did NOT converge after {counted(solution.evaluations, 'evaluation')}, so these are not "
-            "GMM estimates. Try search=Search(starts=10), other starting values or fewer parameters."
-        )
+    notes = [weakness.text for kind, weakness in weaknesses.items() if kind not in TESTED]
     if estimates.fixed:
-        notes.append(f"Fixed, not estimated: {listing(estimates.fixed, 20)}.")
-    if estimates.at_bound:
-        notes.append(f"At a bound, where standard errors do not apply: {listing(estimates.at_bound, 20)}.")
-    if estimates.unidentified:
-        notes.append(f"Not identified at these estimates: {listing(estimates.unidentified, 20)}.")
+        notes.insert(not solution.converged, f"Fixed, not estimated: {listing(estimates.fixed, 20)}.")
     if regression.absorbing_effect is not None:
         notes.append(
             f"Recovered from the {regression.effects.names[regression.absorbing_effect]} effects by minimum "

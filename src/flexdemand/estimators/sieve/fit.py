@@ -1,14 +1,18 @@
 """A fitted sieve: its distribution of tastes, its bootstrap, and the choice of its degree."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, warn
 from flexdemand.estimators.gmm.bootstrap import DRAW_SEARCH, Draw, bootstrap_markets, require_converged
 from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.market_size import resized
+from flexdemand.estimators.gmm.parametric import as_draw
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.definition import SieveDefinition
 from flexdemand.estimators.sieve.distribution import TasteDistribution
@@ -93,9 +97,9 @@ class SieveFit(GmmFit):
         title += solution.problem.structure.choice_sets.title
         super().__init__(title + (", weighted by product" if definition.weighting == "product" else ""), solution)
         if definition.degree:
-            self.notes.append("Standard errors take the scales as known; bootstrap() estimates them again.")
+            self._remarks.append("Standard errors take the scales as known; bootstrap() estimates them again.")
             for note in self._doubts():
-                self.notes.append(note)
+                self._remarks.append(note)
                 warn(note)
 
     @property
@@ -114,7 +118,7 @@ class SieveFit(GmmFit):
         self,
         statistic: Callable[[SieveDraw], Statistic] | None = None,
         *,
-        draws: int = 200,
+        draws: int | range = 200,
         seed: int | np.random.Generator = 0,
         probes: int | None = None,
     ) -> Bootstrap:
@@ -184,6 +188,20 @@ class SieveFit(GmmFit):
         ]
         objectives = pd.Series({degree: np.fmin.reduce(s.minima) for degree, s in solutions.items()})
         return DegreeComparison(table.rename_axis(columns="degree"), objectives, min(settled, default=None))
+
+    def _draw(self, values: Mapping[str, float]) -> SieveDraw:
+        draw = as_draw(SieveDraw, self.at(values), self._estimates.values, values)
+        draw.tastes = TasteDistribution.of(self._structure, draw._theta, self._definition.sieve.base)
+        return draw
+
+    def _refit(self, data: Markets) -> Self:
+        """The scales and then the sieve again, each from its estimates. The degrees between are left out."""
+        first, search = self._ladder[0], replace(self._search.search, starts=1)
+        again = replace(self._search, problem=resized(self._search.problem, data), search=search)
+        ladder = {0: again.problem.solve([first.theta], first.steps, search)}
+        if self.degree:
+            ladder[self.degree] = again.refit(self._solution, ladder[0].theta, self.degree)
+        return type(self)(again, ladder, self._definition)
 
     def _doubts(self) -> list[str]:
         doubts = []
