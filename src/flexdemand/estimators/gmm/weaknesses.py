@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, diagonal
+from flexdemand.counterfactuals.welfare import NEGLIGIBLE_SHARE
 from flexdemand.data.regression import Regression
 from flexdemand.errors import counted, listing
-from flexdemand.estimators.choice_fit import NEGLIGIBLE_SHARE
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.gmm.simulation_error import simulation_error
