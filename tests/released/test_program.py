@@ -1,0 +1,29 @@
+"""Programs written against a release keep working, and keep their numbers."""
+
+import json
+from pathlib import Path
+
+import pytest
+from released.program_0_1 import PARTS, output
+
+RECORDED = json.loads(Path(__file__).with_name("program_0_1.json").read_text(encoding="utf-8"))
+
+
+def differences(found, recorded, place=()):
+    """A mapping may have gained keys."""
+    if isinstance(recorded, dict):
+        return [line for key in recorded for line in differences(found.get(key), recorded[key], (*place, key))]
+    if isinstance(recorded, list) and len(found) == len(recorded):
+        return differences(dict(enumerate(found)), dict(enumerate(recorded)), place)
+    expected = pytest.approx(recorded, rel=1e-5, abs=1e-8, nan_ok=True) if isinstance(recorded, float) else recorded
+    return [] if found == expected else [(place, found, recorded)]
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_the_first_release_s_program_gives_the_same(part):
+    assert differences(output(part), RECORDED[part]) == []
+
+
+def test_the_program_uses_every_name_of_its_release():
+    source = Path(__file__).with_name("program_0_1.py").read_text(encoding="utf-8")
+    assert [name for name in RECORDED["arguments"] if f"fd.{name}(" not in source] == []
