@@ -40,7 +40,9 @@ class Regression:
         values = np.full(len(design.names), np.nan) if fixed is None else fixed
         if np.isinf(values).any():
             raise table.error("a linear coefficient cannot be fixed at infinity. Drop the rows that it would rule out.")
-        endogenous = endogenous_columns(design, spec)
+        # A lognormal term has left the design, but is its own instrument all the same unless it is endogenous.
+        signed = DesignMatrix.of(formula_of(spec.signs, table), table) if spec.signs else None
+        endogenous = endogenous_columns(design, spec, signed)
         names = np.array(design.names, object)
 
         residuals = effects.absorb(design.values)
@@ -61,8 +63,13 @@ class Regression:
         excluded_names, excluded = excluded_instruments(table, spec)
         within_effects = effects.absorb(excluded)
         within_effects = np.where(_vanished(within_effects, excluded), 0.0, within_effects)
-        instruments = np.column_stack([residuals[:, included], within_effects])
-        instrument_names = np.array([*names[included], *excluded_names], object)
+        own, own_names = residuals[:, included], list(names[included])
+        if signed is not None:
+            columns = effects.absorb(signed.values)
+            kept = ~endogenous_columns(signed, spec, design) & ~_vanished(columns, signed.values)
+            own, own_names = np.hstack([own, columns[:, kept]]), [*own_names, *np.array(signed.names, object)[kept]]
+        instruments = np.column_stack([own, within_effects])
+        instrument_names = np.array([*own_names, *excluded_names], object)
         redundant = dependent_columns(instruments)
         if redundant.any():
             warn(
@@ -80,7 +87,7 @@ class Regression:
             fixed=values,
             regressors=residuals[:, free],
             instruments=instruments[:, ~redundant],
-            included_instruments=int((~redundant[: included.sum()]).sum()),
+            included_instruments=int((~redundant[: len(own_names)]).sum()),
             clusters=clusters_of(table, spec),
         )
 
@@ -93,13 +100,16 @@ class Regression:
         return [name for name, chosen in zip(self.design.names, which, strict=True) if chosen]
 
 
-def endogenous_columns(design: DesignMatrix, spec: Specification) -> Bools:
+def endogenous_columns(design: DesignMatrix, spec: Specification, other: DesignMatrix | None = None) -> Bools:
+    """``other`` has the rest of the terms that ``endogenous`` may name."""
     if spec.endogenous is None:
         return design.uses("prices")
     endogenous = np.zeros(len(design.names), bool)
     for name in spec.endogenous:
         if design.uses(name).any():
             endogenous |= design.uses(name)
+        elif other is not None and not design.has(name) and (other.has(name) or other.uses(name).any()):
+            continue
         elif name != "prices":  # prices may enter through random coefficients alone
             endogenous[design.columns_of(name, "endogenous")] = True
     return endogenous

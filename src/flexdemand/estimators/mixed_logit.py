@@ -37,7 +37,8 @@ def fit_mixed_logit(
     steps
         1 weights the moments as 2SLS does; 2 weights them again by the inverse of their covariance.
     start, fixed
-        Starting and fixed values by label, such as ``{"sigma[prices]": 2.0}``. Any parameter can be fixed.
+        Starting and fixed values by label, such as ``{"sigma[prices]": 2.0}``. Any parameter can be fixed, and to
+        calibrate a model all can. Without ``start``, the search also looks for other minima: see ``Search``.
     integration
         Replaces the agents' ``nodes``, or the default rule if there are none.
 
@@ -53,7 +54,7 @@ def fit_mixed_logit(
     structure = Structure.mixed_logit(data, spec, integration, fixed)
     structure.choice_sets.require_shares(data)
     problem = Problem.of(structure, fixed)
-    solution = problem.solve([problem.start(start)], steps, search)
+    solution = problem.estimate(start, steps, search)
     if spec.types is not None:
         return TypesFit(f"Mixed logit with {spec.types} consumer types{structure.choice_sets.title}", solution)
     if not structure.model.tastes.parameters:

@@ -114,7 +114,7 @@ class NestSets(ChoiceSets):
         family = self.family
         logs = log_within_shares(NestTree(_in_markets(family.codes, data)), data.shares[None])[:, 0]
         return {
-            parameter: (f"the within-nest share of {parameter.label}", (logs * (family.owners == index)).sum(axis=0))
+            parameter: (parameter.label, (logs * (family.owners == index)).sum(axis=0))
             for index, parameter in enumerate(family.parameters)
         }
 
@@ -122,7 +122,7 @@ class NestSets(ChoiceSets):
         values, notes = estimates["estimate"], []
         for parameter in (parameter for parameter in self.family.parameters if parameter.label in estimated):
             label, value = parameter.label, values[parameter.label]
-            if value >= LARGEST_RHO - 1e-9:
+            if value >= LARGEST_RHO - 1e-5:
                 notes.append(
                     f"{label} is at the edge of its range, {LARGEST_RHO}: a nest's products look like perfect "
                     "substitutes, so markups are near zero. Often the instruments do not move the within-nest shares "

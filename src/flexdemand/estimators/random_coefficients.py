@@ -181,16 +181,24 @@ def normal_tastes(
         row, column = places[0]
         scale = 1 / characteristics.units[row] if len(places) == 1 else 1 / np.abs(characteristics.values[:, row]).max()
         is_deviation = row == column
-        # Gauss rules are symmetric, so a diagonal entry's sign means nothing. With Sobol's or the user's nodes it does:
-        # the objective has a slope at zero, which a search over the square would turn into a cusp.
+        # Gauss rules are symmetric, so a column's sign means nothing. With Sobol's or the user's nodes it does: the
+        # objective has a slope at zero, which a search over the square would turn into a cusp. A diagonal entry with
+        # others below it has no bound, which would make false minima.
         alone = not any(other[0][1] == column and other[0][0] != column for other in cells.values())
         squared = is_deviation and symmetric and alone
-        lower = 0.0 if is_deviation and symmetric else -np.inf
+        lower = 0.0 if squared else -np.inf
         entries += [(row, dimensions.index(column), len(parameters)) for row, column in live[terms]]
         start = 0.5 * scale * is_deviation
         parameters.append(
             Parameter(
-                "sigma", terms, start=start, scale=scale, lower=lower, squared=squared, deviation=is_deviation and alone
+                "sigma",
+                terms,
+                start=start,
+                scale=scale,
+                lower=lower,
+                squared=squared,
+                deviation=is_deviation and alone,
+                lopsided=not symmetric,
             )
         )
     for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):

@@ -50,8 +50,11 @@ class Structure:
         require_instance(spec, Specification)
         require_instance(integration or Integration(), Integration)
         characteristics = Characteristics.of(data, spec)
-        replaced = [formula_of([term], data.table).removeprefix("0 + ") for term in spec.signs]
-        linear = DesignMatrix.of(" - ".join([spec.linear, *replaced]), data.table)
+        linear = DesignMatrix.of(spec.linear, data.table)
+        lognormal = [characteristics.names[column] for column in characteristics.lognormal]
+        if replaced := [term for term in lognormal if linear.has(term)]:
+            written = [formula_of([term], data.table).removeprefix("0 + ") for term in replaced]
+            linear = DesignMatrix.of(" - ".join([spec.linear, *written]), data.table)
         tastes: Tastes
         if spec.types is None:
             tastes = characteristics.with_distributions(normal_tastes(data, spec, characteristics, integration, fixed))

@@ -23,6 +23,7 @@ class Parameter:
     # Search over the square, at or above zero: with symmetric tastes the objective has zero slope in sigma at zero.
     squared: bool = False
     deviation: bool = False  # it alone multiplies its normal draws, so that only its square matters in the population
+    lopsided: bool = False  # its nodes are not symmetric, so its sign matters in the sample
     at_least: str | None = None  # the label of a parameter that it may not fall below
 
     @property

@@ -86,4 +86,4 @@ def fit_bundles(
     """
     structure = with_bundles(Structure.mixed_logit(data, spec, integration, fixed), category, synergy, bundles, fixed)
     problem = Problem.of(structure, fixed)
-    return GmmFit("Demand for bundles", problem.solve([problem.start(start)], steps, search))
+    return GmmFit("Demand for bundles", problem.estimate(start, steps, search))

@@ -20,6 +20,7 @@ from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.gmm.reliability import doubts_about
 from flexdemand.estimators.gmm.summary import summary
 from flexdemand.estimators.gmm.zeros import estimates_of, restart
+from flexdemand.estimators.lognormal_summary import lognormal_coefficients
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import ChiSquaredTest
 from flexdemand.inference.delta_method import DeltaMethod
@@ -122,7 +123,23 @@ class GmmFit(ChoiceFit):
     @cached_property
     def first_stage(self) -> pd.DataFrame:
         """The excluded instruments' ``f_statistic`` and its robust counterpart ``effective_f``, by endogenous term."""
-        return self._solution.problem.moments.first_stage()
+        return self._solution.first_stage
+
+    def lognormal_coefficients(self) -> pd.DataFrame:
+        """By lognormal term, the ``median``, ``first_decile``, ``last_decile`` and ``mean`` of its coefficient.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> negative = {"prices": "negative_lognormal"}
+        >>> spec = fd.Specification(linear="1 + x + prices", random="0 + prices", distributions=negative)
+        >>> fixed = {"location[prices]": 0.0, "sigma[prices]": 0.5}
+        >>> fit = fd.fit_mixed_logit(fd.Markets(fd.simulate_two_goods(50)), spec, fixed=fixed)
+        >>> fit.lognormal_coefficients().round(2)
+                median  first_decile  last_decile  mean
+        prices    -1.0          -1.9        -0.53 -1.13
+        """
+        return lognormal_coefficients(self._structure, self._theta)
 
     def utilities(self) -> pd.DataFrame:
         """Each row's mean utility ``delta`` and demand shock ``xi``, which is net of the absorbed effects."""

@@ -1,6 +1,6 @@
 """GMM's moments, as blocks stacked under one weighting matrix, with the linear coefficients concentrated out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -173,17 +173,24 @@ class Moments:
                 f"and {moments:,} moments. Use steps=1, fewer instruments or finer clusters."
             )
 
-    def first_stage(self) -> pd.DataFrame:
-        """For each endogenous regressor, the F statistic of the excluded instruments.
+    def first_stage(self, others: Mapping[str, Floats] | None = None) -> pd.DataFrame:
+        """For each endogenous regressor, and each of ``others`` that is no instrument, the F statistic of the excluded instruments.
 
         ``f_statistic`` assumes equal variances. ``effective_f`` (Montiel Olea and Pflueger, 2013) is robust, or
         clustered, and equals the robust F when there is one instrument.
         """
         regression = self.regression
         if isinstance(self.basis, ProductBasis):  # one statistic a regressor, not one for each product
-            return Moments.pooled(regression).first_stage()
+            return Moments.pooled(regression).first_stage(others)
         is_endogenous = regression.endogenous[regression.free]
-        endogenous = regression.regressors[:, is_endogenous]
+        endogenous, names = (
+            regression.regressors[:, is_endogenous],
+            regression.names(regression.free & regression.endogenous),
+        )
+        for name, values in (others or {}).items():
+            column = regression.effects.absorb(values[:, None])
+            if np.linalg.norm(self.basis.project(column)) < (1 - 1e-9) * np.linalg.norm(column):
+                endogenous, names = np.hstack([endogenous, column]), [*names, name]
         included = np.linalg.qr(regression.instruments[:, : regression.included_instruments])[0]
         # Coordinates, in the basis, of the part of the instruments that the included ones do not span.
         excluded = linalg.null_space(self.basis.project(included).T)
@@ -204,7 +211,7 @@ class Moments:
                     "f_statistic": explained / excluded.shape[1] / ((residuals**2).sum(axis=0) / spare),
                     "effective_f": explained / np.array(noise),
                 },
-                index=regression.names(regression.free & regression.endogenous),
+                index=names,
             )
 
     def _weighted(self, moments: Floats, first: int = 0) -> Floats:

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from flexdemand.errors import listing
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.gmm.rivals import notes_on_minima
 from flexdemand.inference.weakness import Weakness
 
 # The summary has lines of its own for these.
@@ -23,11 +22,4 @@ def notes_on(solution: Solution, estimates: Estimates, weaknesses: Mapping[str, 
             f"Recovered from the {regression.effects.names[regression.absorbing_effect]} effects by minimum "
             f"distance: {listing(regression.names(regression.absorbed), 20)}."
         )
-    if len(solution.minima) > 1:
-        minima = np.array(solution.minima)
-        least = np.fmin.reduce(minima)
-        notes.append(
-            f"Of {len(minima)} starts, {(minima <= least + 1e-6 * (1 + least)).sum()} reached the best minimum and "
-            f"{np.isnan(minima).sum()} failed."
-        )
-    return notes
+    return notes + notes_on_minima(solution)

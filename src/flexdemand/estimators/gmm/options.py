@@ -10,10 +10,16 @@ from flexdemand.models.inversion import TOLERANCE
 class Search:
     """How GMM looks for the minimum of ``ξ(θ)'Z W Z'ξ(θ)``.
 
+    A fit that is given no ``start`` looks beyond the first minimum that it finds. Where the nodes are not symmetric,
+    it searches again with each column of ``Σ`` negated. If that shows rival minima, or tastes are correlated or of
+    discrete types, and rows × consumers is at most a million, it also tries eight widely spread starts. Any ``start``,
+    even ``{}``, skips all that.
+
     Parameters
     ----------
     starts
         How many starting values to try. The first is the given or default one, and the rest are random around it.
+        Without a ``start``, as many again are spread widely around zero.
     tolerance
         Stop when a further step would move the weighted moments by less than this: about as many standard errors.
     max_evaluations

@@ -13,10 +13,11 @@ from flexdemand.estimators.gmm.blocks import Trial
 from flexdemand.estimators.gmm.coordinates import Coordinates
 from flexdemand.estimators.gmm.identification import require_order
 from flexdemand.estimators.gmm.least_squares import Minimum, minimise
+from flexdemand.estimators.gmm.logit_start import logit_start
 from flexdemand.estimators.gmm.moments import WEIGHTINGS, Moments
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.solution import Solution as Solution
-from flexdemand.estimators.gmm.starts import search_from
+from flexdemand.estimators.gmm.starts import explored, search_from, with_positive_diagonal
 from flexdemand.estimators.random_coefficients import spreads_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.inversion import TOLERANCE
@@ -89,8 +90,13 @@ class Problem:
         theta = self.structure.arrange(given, "start")[1]
         if np.isinf(theta).any():
             raise InputError("Starting values must be finite.")
-        theta = np.where(np.isnan(theta), [parameter.start for parameter in self.structure.model.parameters], theta)
-        return np.where(self.free, theta, self.fixed)
+        theta = np.where(self.free, theta, self.fixed)
+        defaults = [parameter.start for parameter in self.structure.model.parameters]
+        return logit_start(self, np.where(np.isnan(theta), defaults, theta), theta)
+
+    def estimate(self, start: Mapping[str, float] | None, steps: int, search: Search | None) -> Solution:
+        """Solve from a user's start or, if there is none, from the default one and then wherever else seems wise."""
+        return self._solve([self.start(start)], steps, search, None, explore=start is None)
 
     def solve(
         self,
@@ -103,26 +109,32 @@ class Problem:
 
         ``delta`` is a guess of the mean utilities at the starts.
         """
+        return self._solve(starts, steps, search, delta, explore=False)
+
+    def _solve(
+        self, starts: Sequence[Floats], steps: int, search: Search | None, delta: Floats | None, explore: bool
+    ) -> Solution:
         search = search or Search()
         require_instance(search, Search)
         if search.threads > self.structure.model.threads:  # a draw's search keeps the fit's threads
             structure = replace(self.structure, model=replace(self.structure.model, threads=search.threads))
-            return replace(self, structure=structure).solve(starts, steps, search, delta)
+            return replace(self, structure=structure)._solve(starts, steps, search, delta, explore)
         require_count("steps", steps)
         require_order(self, steps)
         minima = search_from(self, starts, search, delta)
+        minima = explored(self, minima, search) if explore else minima
         problem, best, converged, evaluations = self, minima.best, minima.best.converged, minima.evaluations
-        for _ in range(steps - 1):
+        for _ in range(steps - 1 if self.moments.count else 0):  # a calibration may have no moments to weight
             last = best.evaluation
             problem = problem.weighted_at(last)
             best = problem.descend(problem._weighed(last.theta, last.searched, last.measured), search)
             converged, evaluations = converged and best.converged, evaluations + best.evaluations
-        last, free = best.evaluation, len(self.parameters)
+        last, free = with_positive_diagonal(problem, best, search).evaluation, len(self.parameters)
         return Solution(
             problem=replace(problem, searched_start=last.searched),
             theta=last.theta,
             delta=last.delta.copy(),
-            slopes=(last.slopes / self._slope(last.theta, last.searched))[:, :free],
+            slopes=self._coordinates.from_search(last.slopes, self._values(last.theta, last.searched))[:, :free],
             objective=best.objective,
             converged=converged,
             at_bound=best.at_bound[:free],
@@ -130,6 +142,7 @@ class Problem:
             steps=steps,
             minima=minima.objectives,
             searched=last.searched,
+            mirrors=minima.mirrors,
         )
 
     def first(self, start: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE) -> Point | None:
@@ -163,10 +176,8 @@ class Problem:
             theta, searched = self._unknowns(point)
             return self.evaluate(theta, guess, search.inversion_tolerance, searched)
 
-        coordinates = self._coordinates
-        bounds = coordinates.point(coordinates.lower), coordinates.point(coordinates.upper)
         point = self._point(first.theta, first.searched)
-        return minimise(evaluate, point, first, bounds, search.tolerance, search.max_evaluations)
+        return minimise(evaluate, point, first, self._coordinates.bounds, search.tolerance, search.max_evaluations)
 
     def evaluate(
         self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE, searched: Floats | None = None
@@ -182,9 +193,8 @@ class Problem:
             searched, measured = self._measured(theta, searched, found.delta, slopes)
         except InputError:
             return None
-        slope = self._slope(theta, searched)
         for values in measured:
-            values[:, 1:] *= slope
+            self._coordinates.to_search(values[:, 1:], self._values(theta, searched))
         return self._weighed(theta, searched, measured)
 
     def weighted_at(self, point: Point) -> "Problem":
@@ -250,10 +260,10 @@ class Problem:
         return Coordinates.of(self.unknowns)
 
     def _point(self, theta: Floats, searched: Floats) -> Floats:
-        return self._coordinates.point(np.concatenate([theta[self.free], searched]))
+        return self._coordinates.point(self._values(theta, searched))
 
-    def _slope(self, theta: Floats, searched: Floats) -> Floats:
-        return self._coordinates.slope(np.concatenate([theta[self.free], searched]))
+    def _values(self, theta: Floats, searched: Floats) -> Floats:
+        return np.concatenate([theta[self.free], searched])
 
     def _unknowns(self, point: Floats) -> tuple[Floats, Floats]:
         theta, values = self.fixed.copy(), self._coordinates.theta(point)

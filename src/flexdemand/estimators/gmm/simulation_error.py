@@ -8,6 +8,7 @@ import pandas as pd
 from flexdemand.errors import FAILURES, quietly
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.lognormal import DRAWS, lognormal_nodes
 from flexdemand.estimators.structure import Structure
 from flexdemand.inference.covariance import sensitivity
 from flexdemand.models.integration import DEFAULT_DRAWS, DEFAULT_GAUSS_SIZES, Integration
@@ -58,6 +59,9 @@ def _finer(structure: Structure, solution: Solution) -> Integration | None:
         reach = 0.05 + 4 / np.sqrt(nodes.size)
         return _more_draws(count) if even and abs(nodes.mean()) < reach and abs(nodes.std() - 1) < reach else None
     rule = rule or Integration()
+    if rule.rule == "auto" and structure.spec.signs:  # an even grid, which Gauss's rule would not refine, or draws
+        weights = lognormal_nodes([k < len(structure.spec.signs) for k in range(dimensions)], count, 0)[1]
+        return None if np.ptp(weights) else _more_draws(max(DRAWS, count), rule.seed)
     if rule.rule == "sobol" or (rule.rule == "auto" and not np.ptp(rule.nodes(dimensions, count)[1])):
         return _more_draws(max(rule.size or DEFAULT_DRAWS, count), rule.seed)
     size = rule.size or DEFAULT_GAUSS_SIZES.get(dimensions, 7)

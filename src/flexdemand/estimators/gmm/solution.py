@@ -27,6 +27,7 @@ class Solution:
     steps: int
     minima: tuple[float, ...]  # the first step's objective from each start; NaN where it failed
     searched: Floats = field(default_factory=lambda: np.zeros(0))  # the coefficients that joined the search
+    mirrors: tuple[float, ...] = ()  # the first step's objective from each mirror image of its minimum
 
     @cached_property
     def trial(self) -> Trial:
@@ -79,6 +80,12 @@ class Solution:
         measured = [values @ from_unknowns for values in self.problem.sampled(self.measured)]
         coefficients = columns[1 : 1 + linear] + np.outer(self.coefficients, columns[0])
         return moments.at(measured, coefficients)[:, 1:]
+
+    @cached_property
+    def first_stage(self) -> pd.DataFrame:
+        """Also of the terms behind an estimated location or ``ρ``."""
+        terms = self.problem.structure.regressors()
+        return self.problem.moments.first_stage(dict(terms[p] for p in self.problem.parameters if p in terms))
 
     @property
     def _values(self) -> list[Floats]:

@@ -18,13 +18,18 @@ SOLVED = ("theta", "delta", "slopes", "objective", "converged", "at_bound", "eva
 
 def solution_state(solution: Solution) -> Values:
     solved = {name: getattr(solution, name) for name in SOLVED}
-    return solved | {"minima": list(solution.minima), "weighted_at": solution.problem.moments.weighted_at}
+    return solved | {
+        "minima": list(solution.minima),
+        "mirrors": list(solution.mirrors),
+        "weighted_at": solution.problem.moments.weighted_at,
+    }
 
 
 def solution_from(problem: Problem, found: Values) -> Solution:
     if found["weighted_at"] is not None:
         problem = replace(problem, moments=problem.moments.efficient(found["weighted_at"]))
     solution = Solution(problem=problem, minima=tuple(found["minima"]), **{name: found[name] for name in SOLVED})
+    solution = replace(solution, mirrors=tuple(found.get("mirrors", ())))
     shares = problem.structure.model.shares(solution.theta, solution.delta)
     if not np.allclose(shares, problem.shares, rtol=1e-6, atol=0):
         warn(

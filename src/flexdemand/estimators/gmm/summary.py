@@ -5,6 +5,7 @@ import pandas as pd
 
 from flexdemand.errors import counted
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.lognormal_summary import lognormal_coefficients
 from flexdemand.inference.covariance import ChiSquaredTest
 
 
@@ -28,6 +29,10 @@ def summary(
         "",
         f"Objective: {solution.objective:.6g}",
     ]
+    if spec.signs:
+        table = lognormal_coefficients(solution.problem.structure, solution.theta)
+        shown = table.to_string(float_format=lambda value: f"{value:.5g}")
+        lines[-1:-1] = ["Lognormal coefficients across consumers, in utility per unit of the term:", shown, ""]
     if j_test.degrees_of_freedom and np.isfinite(j_test.statistic):
         lines.append(f"J test: {j_test.statistic:.4g} on {j_test.degrees_of_freedom} d.f., p = {j_test.p_value:.3f}")
     for label, plain, effective in first_stage.itertuples():

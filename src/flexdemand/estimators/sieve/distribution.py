@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from flexdemand.arrays import Floats
 from flexdemand.data.formulas import find_label
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, listing
 from flexdemand.estimators.sieve.structure import density_of, random_terms, sieve_of, taste_root, term_name
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.sieve import SieveDensity
@@ -19,7 +19,8 @@ from flexdemand.models.sieve import SieveDensity
 class TasteDistribution:
     """The distribution of ``v = Σ u``, a consumer's coefficients less the mean for their demographics.
 
-    ``u`` has the density ``P(u)² φ(u)``. ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal.
+    ``u`` has the density ``P(u)² φ(u)``. ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal. For a
+    lognormal term, ``v`` belongs to the exponent: the coefficient is ``∓exp(location + v + Π d)``.
 
     Examples
     --------
@@ -39,14 +40,17 @@ class TasteDistribution:
     root: Floats  # Σ, as (terms, the family's dimensions)
     family: SieveDensity
     polynomial: Floats  # the coefficients of P
+    exponents: tuple[str, ...] = ()  # the lognormal terms, whose v is the log of the coefficient's size, less its mean
 
     @classmethod
     def of(cls, structure: Structure, theta: Floats, base: str = "normal") -> "TasteDistribution":
         """``base`` is that of parametric tastes. A sieve knows its own."""
         root, tastes = taste_root(structure, theta), sieve_of(structure)
+        terms = random_terms(structure)
+        exponents = tuple(terms[column] for column in structure.characteristics.lognormal)
         if tastes is not None:
-            return cls(random_terms(structure), root[:, root.any(axis=0)], tastes.density, tastes.coefficients(theta))
-        return cls(random_terms(structure), root, density_of(base, len(root), 0, 3), np.ones(1))
+            return cls(terms, root[:, root.any(axis=0)], tastes.density, tastes.coefficients(theta), exponents)
+        return cls(terms, root, density_of(base, len(root), 0, 3), np.ones(1), exponents)
 
     @property
     def coefficients(self) -> pd.Series:
@@ -90,7 +94,8 @@ class TasteDistribution:
         return self.family.density(self.polynomial, standard) / abs(np.linalg.det(self.root))
 
     def __repr__(self) -> str:
-        return self.moments().round(10).to_string(float_format=lambda value: f"{value + 0.0:.5g}")
+        table = self.moments().round(10).to_string(float_format=lambda value: f"{value + 0.0:.5g}")
+        return table + f"\nFor {listing(self.exponents)}, these describe the exponent." * bool(self.exponents)
 
     @property
     def _is_regular(self) -> bool:

@@ -227,6 +227,7 @@ def marginal_densities(fit: SieveFit) -> pd.DataFrame:
             columns = {
                 "sieve": own.to_numpy() if fit.degree else np.nan,
                 "parametric": parametric.marginal(term, own.index).to_numpy() if base.any() else np.nan,
+                "exponent": term in fit.tastes.exponents,
             }
             frames.append(pd.DataFrame({"term": term, "value": own.index, **columns}))
     if not frames:

@@ -53,6 +53,7 @@ def density_figure(densities: pd.DataFrame, spare_panels: int = 0) -> "Figure":
         for name, estimator in (("sieve", "sieve"), ("parametric", "mixed_logit")):
             if rows[name].notna().any():
                 panel.plot(rows["value"].to_numpy(), rows[name].to_numpy(), label=name.title(), **look(estimator))
-        panel.set(xlabel=f"Taste for {plain(term)}, less its mean", ylabel="Density", ylim=(0, None))
+        kind = "Log size of the taste" if "exponent" in rows and rows["exponent"].any() else "Taste"
+        panel.set(xlabel=f"{kind} for {plain(term)}, less its mean", ylabel="Density", ylim=(0, None))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
