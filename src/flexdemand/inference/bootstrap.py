@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from flexdemand.errors import FAILURES, InputError, listing, quietly, require_count, require_level, warn
 from flexdemand.progress import progress
@@ -27,6 +28,9 @@ class Bootstrap:
         One row for each draw that succeeded.
     failures
         The reason for each draw that did not, by its number.
+    normal
+        Whether intervals are the estimate ± a multiple of the draws' deviation, as for a shrunk nonparametric fit,
+        whose restrictions push the draws to one side.
 
     Examples
     --------
@@ -43,11 +47,15 @@ class Bootstrap:
     estimate: pd.Series
     draws: pd.DataFrame
     failures: dict[int, str]
+    normal: bool = False
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """``estimate``, the draws' deviation ``std_error``, and the percentile interval ``lower``, ``upper``."""
+        """``estimate``, the draws' deviation ``std_error``, and the percentile or ``normal`` ``lower``, ``upper``."""
         require_level(level)
         lower, upper = (self.draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
+        if self.normal:  # Student's multiple, since the deviation is itself estimated from the draws
+            reach = special.stdtrit(len(self.draws) - 1, (1 + level) / 2) * self.draws.std()
+            lower, upper = self.estimate - reach, self.estimate + reach
         return pd.DataFrame({"estimate": self.estimate, "std_error": self.draws.std(), "lower": lower, "upper": upper})
 
     def join(self, *others: "Bootstrap") -> "Bootstrap":
@@ -65,12 +73,11 @@ class Bootstrap:
             )
         draws = pd.concat([part.draws for part in parts if len(part.draws)] or [self.draws]).sort_index()
         failures = dict(sorted(failure for part in parts for failure in part.failures.items()))
-        return Bootstrap(self.estimate, draws, failures)
+        return Bootstrap(self.estimate, draws, failures, self.normal)
 
     def __repr__(self) -> str:
-        return (
-            f"{self.intervals()}\n95% percentile intervals from {len(self.draws)} draws; {len(self.failures)} failed."
-        )
+        kind = "normal" if self.normal else "percentile"
+        return f"{self.intervals()}\n95% {kind} intervals from {len(self.draws)} draws; {len(self.failures)} failed."
 
 
 def run_bootstrap(
