@@ -114,15 +114,19 @@ class DesignMatrix:
         if all(name == "prices" for name, used in zip(self.names, moves, strict=True) if used):
             return np.broadcast_to(moves.astype(float), self.values.shape)
         rows, step = np.arange(len(self.table)), np.abs(self._prices).mean()
-        self._require_own_prices(rows, step)
+        self.require_own_prices()
         near, far = (self._evaluate(rows, self._prices + size * step) - self.values for size in (1.0, -0.37))
         is_linear = np.allclose(-0.37 * near, far, rtol=1e-9, atol=1e-12 * np.abs(self.values).max())
         return near / step if is_linear else None
 
-    def _require_own_prices(self, rows: Ints, step: float) -> None:
+    def require_own_prices(self, most: int | None = None) -> None:
         """Refuse a term such as ``I(prices - prices.mean())``, which would take a new mean at every new price."""
-        kept = rows[::2]
-        moved = self._evaluate(rows, self._prices + step * (rows % 2))[kept]
+        computed = [factor for term in self.recipe.formula for factor in term.factors if not is_lookup(factor)]
+        if not any("prices" in factor_of(factor, self.table.frame.columns).variables for factor in computed):
+            return
+        rows = np.arange(len(self.table))[:most]
+        kept, prices = rows[::2], self._prices[rows]
+        moved = self._evaluate(rows, prices + np.abs(prices).mean() * (rows % 2))[kept]
         for values in (moved, self._evaluate(kept, self._prices[kept])):
             if (changed := ~np.isclose(values, self.values[kept], rtol=1e-9, atol=0).all(axis=0)).any():
                 raise InputError(

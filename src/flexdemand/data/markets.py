@@ -5,7 +5,9 @@ import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints, first_by_group
 from flexdemand.data.agents import Agents
+from flexdemand.data.cautions import warn_of_tables
 from flexdemand.data.columns import DataTable
+from flexdemand.data.edits import with_edits
 from flexdemand.data.layout import Layout
 from flexdemand.data.limits import MOST_PRODUCTS, require_at_most
 from flexdemand.errors import counted, listing
@@ -29,7 +31,8 @@ class Markets:
     Attributes
     ----------
     products
-        The product table, in the order given and without any dropped rows.
+        The product table, in the order given and without any dropped rows. Columns may be added to it; for any other
+        change, build ``Markets`` anew.
     market_ids, product_ids
         The distinct ids, sorted.
     prices, shares, inside_shares
@@ -49,7 +52,7 @@ class Markets:
         if "product_ids" not in table:
             table.frame["product_ids"] = np.arange(len(table))
         sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
-        self.table = table = with_sales(table, sales, drop_zero_shares)
+        self._table = table = with_sales(table, sales, drop_zero_shares)
         require_positive(table, sales)
         if sales == "quantities" and "market_size" in table:
             table.frame["shares"] = table.numbers("quantities") / market_sizes(table)
@@ -61,11 +64,26 @@ class Markets:
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
         self.agents = None if agents is None else Agents.of(DataTable.of(agents, "agents"), self.market_ids)
+        self._shown: pd.DataFrame | None = None
+        self._fixed = ["market_ids", "product_ids", "prices", *["quantities", "market_size"] * (sales == "quantities")]
+        ids = {"market_ids": self.market_ids, "product_ids": self.product_ids}
+        warn_of_tables(table, self.agents and self.agents.table, ids)
+
+    @property
+    def table(self) -> DataTable:
+        """The checked table, which the library reads, with any columns since added to ``products``."""
+        if self._shown is not None and (edited := with_edits(self._table, self._shown, self._fixed)) is not self._table:
+            if "shares" in edited:
+                require_positive(edited, "shares")
+            self._table = edited
+        return self._table
 
     @property
     def products(self) -> pd.DataFrame:
         """The product table, in the order given."""
-        return self.table.frame
+        if self._shown is None:
+            self._shown = self._table.frame.copy(deep=False)
+        return self._shown
 
     @property
     def shares(self) -> Floats:
@@ -95,10 +113,10 @@ class Markets:
 
     def ids(self) -> pd.DataFrame:
         """``market_ids`` and ``product_ids`` as given, with the table's index: the start of a result by product."""
-        return self.products[["market_ids", "product_ids"]].copy()
+        return self._table.frame[["market_ids", "product_ids"]].copy()
 
     def __len__(self) -> int:
-        return len(self.table)
+        return len(self._table)
 
     def __repr__(self) -> str:
         parts = [counted(len(self.market_ids), "market"), counted(len(self), "row")]

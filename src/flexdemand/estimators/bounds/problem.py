@@ -9,6 +9,7 @@ from flexdemand.arrays import Bools, Floats
 from flexdemand.data.clusters import market_clusters
 from flexdemand.data.columns import Column
 from flexdemand.data.formulas import find_label
+from flexdemand.data.cautions import warn_of_model
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bounds.curve import Curve, outside_interval
@@ -48,6 +49,7 @@ class BoundsProblem:
         data = structure.data
         curve = Curve.of(structure, *outside_interval(data, outside_share), options.outside_points)
         beta, theta = structure.arrange(fixed, "fixed")
+        warn_of_model(structure.linear, structure.spec)
         regression = Regression.of(structure.linear, structure.spec, beta)
         free = [p for p, is_free in zip(structure.model.parameters, np.isnan(theta), strict=True) if is_free]
         if len(free) > MOST_NONLINEAR:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.cautions import warn_of_model
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, require_choice, require_count, require_instance
 from flexdemand.estimators.gmm.blocks import Trial
@@ -64,6 +65,7 @@ class Problem:
         """The problem with one moment per instrument, or per instrument and product. Replace ``moments`` for others."""
         require_choice("The weighting", weighting, WEIGHTINGS)
         beta, theta = structure.arrange(fixed, "fixed")
+        warn_of_model(structure.linear, structure.spec)
         regression = Regression.of(structure.linear, structure.spec, beta)
         products = structure.data.layout.products
         moments = Moments.pooled(regression) if weighting == "pooled" else Moments.by_product(regression, products)

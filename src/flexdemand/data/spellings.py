@@ -1,0 +1,49 @@
+"""Labels that are probably one, typed in two ways."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+import pandas as pd
+
+from flexdemand.data.columns import DataTable
+from flexdemand.errors import counted
+
+MOST_TYPED = 20_000  # more labels than these were made by a program
+
+
+def spelt_two_ways(table: DataTable, name: str, distinct: pd.Index | None = None) -> Iterator[str]:
+    values = table.frame[name]
+    if values.dtype.kind != "O" and not pd.api.types.is_string_dtype(values):
+        return
+    try:
+        labels = values.unique() if distinct is None else distinct
+    except TypeError:  # lists, which no model can use
+        return
+    if len(labels) > MOST_TYPED:
+        return
+    given = pd.Series(labels).dropna()
+    keys = _as_labels(given)
+    if name == "firm_ids":
+        keys = keys.map(_as_firm)
+    if (repeated := keys.duplicated(keep=False)).any():
+        alike = sorted(sorted(map(repr, found.tolist())) for _, found in given[repeated].groupby(keys[repeated]))
+        more = f" (and so with {counted(len(alike) - 1, 'other')})" if len(alike) > 1 else ""
+        noun = name.removesuffix("_ids") + "s" if name in ("firm_ids", "market_ids", "product_ids") else "levels"
+        yield (
+            f"column {name!r} has {' and '.join(alike[0][:3])}{more}, which count as different {noun}. If "
+            "they are one, spell it one way."
+        )
+
+
+def _as_labels(labels: pd.Series) -> pd.Series:
+    """Without case or stray spaces, and with numbers as text."""
+    text = labels.astype(str).str.replace("\u00a0", " ").str.replace("  ", " ").str.strip()
+    return text.where(text.str.len() == 1, text.str.lower())  # a and A are codes
+
+
+def _as_firm(label: str) -> str:
+    """Also without accents, and without punctuation unless it parts digits or ends a code such as ``A-``."""
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label))
+    letters = re.sub(r"^0*(\d+)(\.0+)?$", r"\1", letters)
+    return re.sub(r"(?<!\d)[ ,'’_-]+(?=.)|[ ,'’_-]+(?=\D)|\.(?!\d)", "", letters)
