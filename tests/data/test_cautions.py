@@ -136,8 +136,8 @@ def test_columns_that_are_used_as_meant_give_no_warning():
     "edit",
     [
         lambda table: table.update(100 * table[["prices"]]),
-        lambda table: table.sort_values("sugar", inplace=True),
-        lambda table: table.drop(index=0, inplace=True),
+        lambda table: setattr(table, "index", table.index[::-1]),
+        lambda table: table.loc.__setitem__(-1, table.iloc[0]),
         lambda table: table.update(pd.DataFrame({"market_ids": ["C01Q2"]})),
         lambda table: table.update(2 * table[["market_size"]]),
         lambda table: table.pop("product_ids"),

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.data.cautions import warn_of_model
 from flexdemand.data.clusters import market_clusters
 from flexdemand.data.columns import Column
 from flexdemand.data.formulas import find_label
-from flexdemand.data.cautions import warn_of_model
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bounds.curve import Curve, outside_interval
