@@ -56,8 +56,8 @@ def _model_cautions(linear: DesignMatrix, spec: Specification) -> Iterator[str]:
     table, nests = linear.table, [spec.nests] if isinstance(spec.nests, str) else spec.nests or ()
     if not nests and "nesting_ids" not in [*linear.variables, *spec.absorb, spec.clusters]:
         yield from _unused_nests(table)
-    for name in dict.fromkeys([*linear.variables, *spec.absorb, *nests, spec.clusters]):
-        if name is not None and name in table and name not in IDS:
+    for name in dict.fromkeys([*linear.variables, *spec.absorb, *nests]):
+        if name in table and name not in IDS:
             yield from spelt_two_ways(table, name)
     others = [name for name in linear.variables if name not in (*SALES, "prices")]
     within = within_nest_shares(table, others)

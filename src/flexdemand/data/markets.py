@@ -67,7 +67,7 @@ class Markets:
         self._shown: pd.DataFrame | None = None
         self._fixed = ["market_ids", "product_ids", "prices", *["quantities", "market_size"] * (sales == "quantities")]
         ids = {"market_ids": self.market_ids, "product_ids": self.product_ids}
-        warn_of_tables(table, self.agents and self.agents.table, ids)
+        warn_of_tables(table, None if self.agents is None else self.agents.table, ids)
 
     @property
     def table(self) -> DataTable:

@@ -38,7 +38,7 @@ def spelt_two_ways(table: DataTable, name: str, distinct: pd.Index | None = None
 
 def _as_labels(labels: pd.Series) -> pd.Series:
     """Without case or stray spaces, and with numbers as text."""
-    text = labels.astype(str).str.replace("\u00a0", " ").str.replace("  ", " ").str.strip()
+    text = labels.astype(str).str.strip()
     return text.where(text.str.len() == 1, text.str.lower())  # a and A are codes
 
 
