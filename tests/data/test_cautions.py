@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,8 +124,9 @@ def test_a_share_within_a_nest_as_a_regressor_points_to_nests(column):
     ],
 )
 def test_a_fit_warns_of_columns_that_it_would_misread(table, linear, message):
-    with pytest.warns(fd.FlexdemandWarning, match=message):
+    with pytest.warns(fd.FlexdemandWarning) as caught:
         fit(table, linear)
+    assert re.search(message, str(caught[0].message))
 
 
 def test_columns_that_are_used_as_meant_give_no_warning():

@@ -25,13 +25,14 @@ SALES = ("shares", "quantities")
 
 def cautions(products: DataTable, agents: DataTable | None = None) -> Iterator[str]:
     """All that ``Markets`` or a fit might warn of, for ``check``. The tables may be ones that ``Markets`` refuses."""
-    for name in products.frame:
+    names = [name for name in products.frame if isinstance(name, str)]
+    for name in names:
         if name in IDS or not pd.api.types.is_numeric_dtype(products.frame[name]):
             yield from spelt_two_ways(products, name)
     yield from _unused_sizes(products)
     yield from _unused_ownership(products)
     yield from _unused_nests(products)
-    yield from map(_within_share, within_nest_shares(products, [n for n in products.frame if n not in SALES]))
+    yield from map(_within_share, within_nest_shares(products, [name for name in names if name not in SALES]))
     if agents is not None:
         yield from agent_cautions(agents, products)
 
@@ -107,13 +108,16 @@ def _unused_sizes(table: DataTable) -> Iterator[str]:
         return
     shares, quantities, sizes = (table.floats(name) for name in (*SALES, "market_size"))
     with np.errstate(all="ignore"):
-        gaps = np.abs(shares - quantities / sizes) - 0.005 * shares  # three significant digits agree
-        if (gaps > 0).any() and (apart := gaps > _rounding(shares) + _rounding(quantities) / sizes).any():
-            ratio = np.median((shares * sizes / quantities)[apart])
-            yield (
-                f"shares are not quantities / market_size in {table.where(apart)}, but typically {ratio:.3g} times "
-                "that, and the shares are used. To use market_size, drop the column 'shares'."
-            )
+        ratios = shares * sizes / quantities
+        if ratios.min() > 0.995 and ratios.max() < 1.005:  # three significant digits agree
+            return
+        apart = np.abs(shares - quantities / sizes) > 0.005 * shares + _rounding(shares) + _rounding(quantities) / sizes
+    if apart.any():
+        yield (
+            f"shares are not quantities / market_size in {table.where(apart)}, but typically "
+            f"{np.median(ratios[apart]):.3g} times that, and the shares are used. To use market_size, drop the column "
+            "'shares'."
+        )
 
 
 def _rounding(values: Floats) -> float:

@@ -87,11 +87,11 @@ class DataTable:
             raise self.error(f"{role} must hold finite numbers, but has values like {example} in {self.where(bad)}.")
         return numbers
 
-    def floats(self, name: str, rows: Ints | slice = slice(None)) -> Floats:
+    def floats(self, name: str, rows: Ints | None = None) -> Floats:
         """Unchecked: NaN for whatever is not a number."""
-        values = unwrapped(self.frame[name].iloc[rows])
+        values = unwrapped(self.frame[name] if rows is None else self.frame[name].iloc[rows])
         numbers = values if pd.api.types.is_numeric_dtype(values) else pd.to_numeric(values, errors="coerce")
-        return numbers.to_numpy(float, na_value=np.nan)
+        return numbers.to_numpy() if numbers.dtype == float else numbers.to_numpy(float, na_value=np.nan)
 
     def codes(self, column: Column, role: str = "the ids") -> tuple[Ints, pd.Index]:
         """Each row's group, numbered in the sorted order of the ids, and those ids."""

@@ -21,7 +21,7 @@ def within_nest_shares(table: DataTable, names: Iterable[str]) -> list[str]:
     for name in _numeric(table, names):
         values = table.floats(name)
         is_log = values[0] <= 0
-        if not ((values <= 1e-6) if is_log else (values > 0) & (values <= 1 + 1e-6)).all():
+        if not (values.max() <= 1e-6 if is_log else values.min() > 0 and values.max() <= 1 + 1e-6):
             continue
         # The market with the least value has a nest of several products.
         markets = table.frame["market_ids"]
@@ -45,18 +45,18 @@ def _are_within_shares(within: Floats, sales: Floats) -> bool:
 
 def price_functions(table: DataTable, names: Iterable[str]) -> dict[str, str]:
     """Those of the columns that are a usual function of prices, up to units, each with the term to write for it."""
-    rows = np.arange(0, len(table), max(1, len(table) // SAMPLE))
-    columns = {name: table.floats(name, rows) for name in _numeric(table, names)}
+    table = DataTable(table.frame.iloc[:: max(1, len(table) // SAMPLE)], table.source)
+    columns = {name: table.floats(name) for name in _numeric(table, names)}
     columns = {name: values for name, values in columns.items() if len(np.unique(values)) >= 20}
     if not columns:
         return {}
-    prices = table.floats("prices", rows)
+    prices = table.floats("prices")
     with np.errstate(all="ignore"):
         terms = {"prices": prices, "log(prices)": np.log(prices), "sqrt(prices)": np.sqrt(prices)}
         terms |= {"I(prices**2)": prices**2, "I(prices**3)": prices**3, "I(1/prices)": 1 / prices}
         for name in _numeric(table, table.frame):
             if name != "prices" and name.isidentifier() and not name.startswith("demand_instruments"):
-                other = table.floats(name, rows)
+                other = table.floats(name)
                 terms |= {f"prices:{name}": prices * other, f"I(prices/{name})": prices / other}
         found = {}
         candidates = _standardised(np.array(list(terms.values())))

@@ -36,7 +36,7 @@ def _is_same(before: pd.Series, after: pd.Series) -> bool:
 def _memory(values: pd.Series) -> object:
     array = values.array
     if isinstance(array, pd.arrays.ArrowExtensionArray):
-        return id(array.__arrow_array__())  # type: ignore[attr-defined]
+        return id(array.__arrow_array__())
     if isinstance(array, pd.Categorical):
         return array.codes.__array_interface__["data"][0], id(array.categories)
     if isinstance(values.dtype, np.dtype):

@@ -8,7 +8,7 @@ import pandas as pd
 from flexdemand.arrays import Bools, diagonal
 from flexdemand.counterfactuals.welfare import NEGLIGIBLE_SHARE
 from flexdemand.data.regression import Regression
-from flexdemand.errors import counted, listing
+from flexdemand.errors import InputError, counted, listing
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.gmm.simulation_error import simulation_error
@@ -98,7 +98,10 @@ def of_demand(solution: Solution, estimates: Estimates, only_if_likely: bool = F
         return
     rising = lovers = 0.0
     for number, block in enumerate(structure.model.blocks):
-        demand = structure.demand(estimates.beta, solution.theta, solution.delta, block)
+        try:
+            demand = structure.demand(estimates.beta, solution.theta, solution.delta, block)
+        except InputError:  # a term such as I(prices.rank()) has no slope, but its coefficient stands
+            return
         shares = demand.price_lovers(data.prices[block.rows])
         if only_if_likely and not number and shares.max() < 0.5:
             return
