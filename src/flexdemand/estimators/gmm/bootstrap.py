@@ -4,20 +4,23 @@ Resampling changes no market's inverse demand. So a draw keeps the data and the 
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Ints, varies_within
-from flexdemand.errors import InputError, warn
+from flexdemand.errors import FAILURES, InputError, quietly, warn
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.gmm.blocks import Resample, Trial
 from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
+from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
-from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
+from flexdemand.estimators.gmm.zeros import restart
+from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled, run_bootstrap
 
 # A draw need not be located to more than a small part of the draws' spread.
 DRAW_SEARCH = Search(tolerance=1e-3)
@@ -31,12 +34,18 @@ class Draw(ChoiceFit):
     def __init__(self, solution: Solution) -> None:
         if not solution.converged:
             raise InputError("The search did not converge.")
-        self._trial = solution.trial
+        self._solution, self._trial = solution, solution.trial
         super().__init__(solution.problem.structure, solution.beta, solution.theta, solution.delta)
         self.estimates = solution.values().to_frame("estimate")
 
     def parameters(self) -> pd.Series:
         return self.estimates["estimate"]
+
+    def _recovered(self) -> Self:
+        """With the coefficients of the terms that an effect absorbs, which may take longer than all the rest."""
+        draw, estimates = copy(self), Estimates.of(self._solution)
+        draw._beta, draw.estimates = estimates.beta, estimates.values.to_frame("estimate")
+        return draw
 
 
 def units_of(problem: Problem) -> Ints:
@@ -82,8 +91,10 @@ def bootstrap_markets(
     if probes is not None:
         problem = EmulatedProblem.around(problem, Emulator.of(problem, probes))
 
+    recover = statistic is not None and problem.moments.regression.absorbed.any() and _reads_absorbed(statistic, fitted)
+
     def measure(model: D) -> Statistic:
-        return model.parameters() if statistic is None else statistic(model)
+        return model.parameters() if statistic is None else statistic(model._recovered() if recover else model)
 
     def estimate(rng: np.random.Generator) -> D:
         return refit(resampled(problem, units, rng.integers(count, size=count), fitted._trial, rng))
@@ -105,12 +116,21 @@ def bootstrap_solution(
     """The market bootstrap of any GMM estimate. Each draw starts from it, and takes as many steps."""
 
     def refit(problem: Problem) -> Draw:
-        return Draw(problem.solve([solution.theta], solution.steps, DRAW_SEARCH, solution.delta))
+        return Draw(problem.solve([start], solution.steps, DRAW_SEARCH, solution.delta))
 
     require_converged(solution)
+    start = restart(solution)
     return bootstrap_markets(solution.problem, refit, Draw(solution), statistic, draws, seed, probes)
 
 
 def require_converged(solution: Solution) -> None:
     if not solution.converged:
-        raise InputError("The fit did not converge, so there is no estimate to bootstrap. See its notes.")
+        raise InputError("The fit did not converge, so there is no estimate to give an interval. See its notes.")
+
+
+def _reads_absorbed(statistic: Callable[[D], Statistic], fitted: D) -> bool:
+    with quietly():
+        try:
+            return not labelled(statistic(fitted)).equals(labelled(statistic(fitted._recovered())))
+        except (LookupError, *FAILURES):
+            return True

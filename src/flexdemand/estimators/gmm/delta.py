@@ -76,7 +76,7 @@ class _Nonlinear:
         """
         label, sigma = self.parameter.label, off_zero(self.parameter, self.value)
         reach = np.sqrt(2 * abs(2 * sigma) * self.error)
-        step = np.copysign(LONGEST_STEP * min(reach, self.parameter.scale), sigma)
+        step = np.copysign(np.sqrt(STEP) * min(reach, self.parameter.scale), sigma)
         near, far = (self.change({label: multiple * step}) for multiple in (1, 2))
         linear, square = (4 * near - far) / (2 * step), (far - 2 * near) / (2 * step**2)
         move = np.copysign(np.hypot(sigma, reach), sigma) - sigma

@@ -40,15 +40,17 @@ class Estimates:
         unidentified = [label for label, is_flat in zip(labels, flat, strict=True) if is_flat]
         at_bound = [p.label for p, stuck in zip(problem.parameters, solution.at_bound, strict=True) if stuck]
         if regression.absorbed.any():
+            rows = slice(None) if problem.sample is None else problem.sample
             others = np.zeros((len(xi), len(moments.labels) - regression.free.sum()))
-            slopes = np.column_stack([-regression.design.values[:, regression.free], others, solution.slopes])
+            slopes = np.column_stack([-regression.design.values[:, regression.free], others, solution.slopes[rows]])
 
             def influence_of(weights: Floats) -> Floats:
                 own = np.pad(weights * xi[:, None], ((0, len(influence) - len(xi)), (0, 0)))
                 return own + influence @ (slopes.T @ weights)
 
             weights = recovery_weights(regression, influence_of)
-            beta[regression.absorbed] = weights.T @ (solution.delta - regression.design.values @ np.nan_to_num(beta))
+            unexplained = solution.delta[rows] - regression.design.values @ np.nan_to_num(beta)
+            beta[regression.absorbed] = weights.T @ unexplained
             influence = np.column_stack([influence, influence_of(weights)])
             labels += regression.names(regression.absorbed)
 

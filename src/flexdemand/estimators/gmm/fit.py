@@ -18,6 +18,7 @@ from flexdemand.estimators.gmm.notes import notes_on
 from flexdemand.estimators.gmm.parametric import as_draw, parameter_draws
 from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.gmm.reliability import doubts_about
+from flexdemand.estimators.gmm.stress import stressed_intervals
 from flexdemand.estimators.gmm.summary import summary
 from flexdemand.estimators.gmm.zeros import estimates_of, restart
 from flexdemand.estimators.lognormal_summary import lognormal_coefficients
@@ -229,12 +230,22 @@ class GmmFit(ChoiceFit):
         factors: Iterable[float] = market_size.DEFAULT_FACTORS,
         *,
         level: float = 0.95,
+        stress: float = 0.0,
+        groups: str | None = None,
     ) -> pd.DataFrame:
         """Any function of the fit, estimated again with every market's size times each factor.
 
         The table has ``factor``, ``estimate``, the delta method's ``lower`` and ``upper``, and GMM's ``objective``. If
         the function returns several numbers, ``statistic`` labels them. Factors that the sales rule out give way to the
         least that they allow, and a factor with no answer has NaN. Each is warned of, and kept in ``attrs["notes"]``.
+
+        Parameters
+        ----------
+        stress, groups
+            Let each market's size, or that of each group of markets in a column, also be wrong by up to this share, in
+            whichever direction moves the answer most. The function must then give a value for each market, and the
+            answer is their mean. ``least`` and ``most`` are its extremes, ``lower`` and ``upper`` hold their intervals,
+            and ``lost`` counts the markets that had no value at some size.
 
         Examples
         --------
@@ -247,6 +258,10 @@ class GmmFit(ChoiceFit):
         1     2.0      0.31   0.29   0.33     150.80
         """
         require_converged(self._solution)
+        if groups is not None and not stress:
+            raise InputError("groups are for the stress test. Add stress=0.1, or drop them.")
+        if stress:
+            return market_size.over_market_sizes(self, stressed_intervals(statistic, level, stress, groups), factors)
         return market_size.over_market_sizes(self, market_size.intervals_of(statistic, level), factors)
 
     def _draw(self, values: Mapping[str, float]) -> Draw:

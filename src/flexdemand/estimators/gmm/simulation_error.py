@@ -1,6 +1,6 @@
 """How far the estimates move when tastes are integrated more finely."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,22 +24,22 @@ class SimulationError:
 
 def simulation_error(solution: Solution, estimates: Estimates) -> SimulationError | None:
     """None if nothing is simulated, or no finer rule is known to mean the same model, or the model fails under it."""
-    structure = solution.problem.structure
+    problem, structure = solution.problem, solution.problem.structure
     if not solution.converged or (finer := _finer(structure, solution)) is None:
         return None
     try:
         with quietly():
             plain = Structure.mixed_logit(structure.data, structure.spec, finer, structure.arguments["fixed"])
-            delta = structure.with_tastes(plain.model.tastes).mean_utilities(solution.theta, solution.delta)
+            refined = structure.with_tastes(plain.model.tastes)
+            delta = refined.mean_utilities(solution.theta, solution.delta)
+            measured = replace(solution, problem=replace(problem, structure=refined), delta=delta).measured
     except FAILURES:
         return None
+    moments = problem.moments.at([values[:, :1] for values in measured], solution.coefficients[:, None])[:, 0]
     # One Gauss–Newton step from the estimates, in the parameters that are free to move.
-    moments, nonlinear = solution.problem.moments, [parameter.label for parameter in solution.problem.parameters]
-    linear = moments.regression.names(moments.regression.free)
-    others = [""] * (estimates.jacobian.shape[1] - len(linear) - len(nonlinear))
-    labels = pd.Index([*linear, *others, *nonlinear])
+    labels = pd.Index([*problem.moments.labels, *(parameter.label for parameter in problem.parameters)])
     free = ~labels.isin(estimates.at_bound)
-    steps = sensitivity(estimates.jacobian[:, free])[0] @ moments.weigh((delta - solution.delta)[:, None])[:, 0]
+    steps = sensitivity(estimates.jacobian[:, free])[0] @ (moments - solution.residuals)
     errors = estimates.table()["std_error"].reindex(labels[free])
     return SimulationError(finer, (np.abs(steps) / errors).dropna())
 

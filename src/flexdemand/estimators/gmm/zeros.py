@@ -5,7 +5,8 @@ unidentified. What a small ``σ`` does beyond that is linear in ``σ²``. Its sl
 ``σ``, and the errors are those that a symmetric rule gives.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,15 +34,28 @@ def estimates_of(solution: Solution) -> Estimates:
     lost = small & np.array([not errors[parameter.label] < parameter.scale for parameter in problem.parameters])
     if not lost.any():
         return estimates
-    slopes = solution.slopes.copy()
+    measured = [values.copy() for values in solution.measured]
     for index in np.flatnonzero(lost):
         parameter, place = problem.parameters[index], np.flatnonzero(problem.free)[index]
         step = SMALL * parameter.scale * (np.arange(len(solution.theta)) == place)
-        above, below = (_slopes(solution, solution.theta + sign * step)[:, place] for sign in (1, -1))
-        slopes[:, index] = (above - below) / (2 * step[place]) * off_zero(parameter, solution.theta[place])
-    if not np.isfinite(slopes).all():
+        above, below = (_at(solution, solution.theta + sign * step).measured for sign in (1, -1))
+        for values, high, low in zip(measured, above, below, strict=True):
+            curvature = (high - low)[:, 1 + index] / (2 * step[place])
+            values[:, 1 + index] = curvature * off_zero(parameter, solution.theta[place])
+    if not all(np.isfinite(values).all() for values in measured):
         return estimates
-    return Estimates.of(replace(solution, slopes=slopes, at_bound=solution.at_bound | lost))
+    given = {field.name: getattr(solution, field.name) for field in fields(solution)}
+    changed = {"slopes": measured[0][:, 1 : 1 + len(lost)], "at_bound": solution.at_bound | lost}
+    return Estimates.of(_InVariances(**(given | changed), measures=measured))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InVariances(Solution):
+    measures: list[Floats]
+
+    @cached_property
+    def measured(self) -> list[Floats]:
+        return self.measures
 
 
 def restart(solution: Solution) -> Floats:
@@ -59,6 +73,7 @@ def _small(solution: Solution) -> Bools:
     return np.array([p.deviation and not p.squared and abs(value) < SMALL * p.scale for p, value in pairs], bool)
 
 
-def _slopes(solution: Solution, theta: Floats) -> Floats:
+def _at(solution: Solution, theta: Floats) -> Solution:
     problem = solution.problem
-    return problem.structure.model.invert(theta, problem.shares, solution.delta, slopes=True).slopes
+    found = problem.structure.model.invert(theta, problem.shares, solution.delta, slopes=True)
+    return replace(solution, theta=theta, delta=found.delta, slopes=found.slopes[:, problem.free])
