@@ -195,12 +195,15 @@ class SieveFit(GmmFit):
         return draw
 
     def _refit(self, data: Markets) -> Self:
-        """The scales and then the sieve again, each from its estimates. The degrees between are left out."""
+        """The scales again, and then the better of the sieve from its estimates and the sieve through each degree."""
         first, search = self._ladder[0], replace(self._search.search, starts=1)
         again = replace(self._search, problem=resized(self._search.problem, data), search=search)
         ladder = {0: again.problem.solve([first.theta], first.steps, search)}
         if self.degree:
-            ladder[self.degree] = again.refit(self._solution, ladder[0].theta, self.degree)
+            ladder |= again.climb(self.degree, ladder[0].theta, ladder[0].delta)
+            starts = [self._solution, replace(ladder[self.degree], steps=self._solution.steps)]
+            found = [again.refit(start, ladder[0].theta, self.degree) for start in starts]
+            ladder[self.degree] = min(found, key=lambda each: (not each.converged, np.fmin.reduce(each.minima)))
         return type(self)(again, ladder, self._definition)
 
     def _doubts(self) -> list[str]:
