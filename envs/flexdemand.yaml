@@ -20,8 +20,10 @@ dependencies:
       - pyblp==1.3.0
       - pyhdfe==0.2.1
       - pylatexenc==2.11
+      - pyreadstat==1.3.8
       - pyyaml==6.0.5
       - scipy==1.17.1
       - snakemake==9.27.2
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
+      - xlrd==2.0.2

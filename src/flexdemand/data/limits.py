@@ -7,6 +7,7 @@ MOST_CELLS = MOST_BYTES // 8  # in a table or a matrix of numbers
 MOST_ROWS = 20_000_000
 MOST_PRODUCTS = 5_000  # in one market, whose Jacobians have products² entries
 MOST_DRAWS = 1_000_000  # consumers in one market
+FEWER_ROWS = "Use a sample of the markets."
 
 
 def require_at_most(limit: int, count: int, what: str, source: str, cure: str) -> None:
@@ -15,4 +16,15 @@ def require_at_most(limit: int, count: int, what: str, source: str, cure: str) -
 
 
 def require_rows(count: int, source: str) -> None:
-    require_at_most(MOST_ROWS, count, "rows", source, "Use a sample of the markets.")
+    require_at_most(MOST_ROWS, count, "rows", source, FEWER_ROWS)
+
+
+def require_bytes(count: int) -> None:
+    if count > MOST_BYTES:
+        raise InputError(f"the file holds more than {MOST_BYTES / 1e9:g} GB. Keep only the columns that you need.")
+
+
+def require_shape(rows: int, columns: int, source: str) -> None:
+    """Of a file that records its shape, before any row is read."""
+    require_rows(rows, source)
+    require_bytes(8 * rows * columns)

@@ -1,22 +1,23 @@
 """Reading a user's table from a file, as people and programs really save it."""
 
-import gzip
-import io
 import struct
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from flexdemand.data.files.headers import column_names, data_rows, without_index
-from flexdemand.data.files.stata import stata_frame
+from flexdemand.data.files.arrow import feather_frame, parquet_frame
+from flexdemand.data.files.headers import data_rows, without_index
+from flexdemand.data.files.labelled import readstat_frame, stata_frame
+from flexdemand.data.files.opening import opened
+from flexdemand.data.files.roles import Columns, Roles
 from flexdemand.data.files.text import decoded, text_cells
 from flexdemand.data.files.values import plain_values, typed
-from flexdemand.data.limits import MOST_BYTES, require_rows
+from flexdemand.data.limits import require_rows
 from flexdemand.errors import InputError, require_choice, suggestion
 from flexdemand.files import expanded
 
@@ -27,24 +28,27 @@ DAMAGE = (ValueError, OSError, EOFError, KeyError, SyntaxError, struct.error, zl
 def read_table(
     path: str | Path,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or TSV file (also gzipped), or a Parquet, Stata or Excel file. The contents tell which it is.
+    """Read a CSV or TSV file (also gzipped), or a Parquet, Feather, Excel, Stata, SAS or SPSS file.
 
-    Names become lower case, with underscores for spaces. Titles, empty rows and an index column are left out. Ids such
-    as ``007`` stay text, and so do dates that serve as ids. What cannot be told from the file is asked for.
+    The contents tell which it is. Names become lower case, with underscores for spaces. Titles, empty rows and an index
+    column are left out. Ids such as ``007`` stay text, and so do dates that serve as ids. What cannot be told from the
+    file is asked for.
 
     Parameters
     ----------
     columns
-        Renames, as ``{"market_ids": "store_week"}``.
+        The column for each role, as in ``{"firm_ids": "maker"}``. Several are joined, so that
+        ``{"market_ids": ["year", "country"]}`` gives ids such as ``1998/Germany``. A number may be arithmetic on the
+        file's columns, as in ``{"market_size": "pop / 4"}``.
     sheet
         Of a workbook with several tables.
     encoding
-        Of a text file that is not Unicode. Without it, the code page is guessed, with a warning.
+        Of a text or SAS file that is not Unicode. Without it, the code page is guessed, with a warning.
     decimal
         ``"."`` or ``","``, for a file whose numbers do not show whether ``1.234`` is above a thousand.
 
@@ -65,58 +69,52 @@ def read_table(
         raise InputError(f"columns must map roles to names, as in {{'market_ids': 'store'}}, not be {columns!r}.")
     require_choice("The decimal mark", decimal or ".", (".", ","))
     try:
-        frame = without_index(_read(path, columns or {}, sheet, encoding, decimal))
+        file, kind = opened(path)
+        with file:
+            if kind in ("text", "xlsx", "xls"):
+                frame = _from_cells(file, kind, columns or {}, sheet, encoding, decimal, path.name)
+            else:
+                frame = _from_columns(file, kind, columns or {}, encoding, path.name)
     except InputError as error:
         raise InputError(f"{path.name}: {str(error).removeprefix(f'{path.name}: ')}") from error
+    except MemoryError as error:
+        error.add_note(f"{path.name} does not fit in memory. Keep the columns that you need, and save them as Parquet.")
+        raise
     except (*DAMAGE, pa.ArrowException) as error:
         raise InputError(f"{path.name} cannot be read ({error}). If it is damaged, save or copy it again.") from error
+    frame = without_index(frame)
     frame.attrs["source"] = path.name
     return frame
 
 
-def _read(
-    path: Path, renames: Mapping[str, str], sheet: str | None, encoding: str | None, decimal: str | None
+def _from_cells(
+    file: BinaryIO,
+    kind: str,
+    columns: Columns,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    source: str,
 ) -> pd.DataFrame:
-    content, source = _unpacked(path), path.name
-    if content.startswith(b"PAR1"):
-        file = pq.ParquetFile(io.BytesIO(content))
-        require_rows(file.metadata.num_rows, source)
-        frame = file.read().to_pandas()
-        return _named(frame.reset_index([n for n in frame.index.names if n and n not in frame.columns]), renames)
-    if content.startswith(b"<stata_dta>") or ".dta" in map(str.lower, path.suffixes):
-        return _named(stata_frame(content, source), renames)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old or a password-protected Excel file. Save it as .xlsx or CSV, unprotected.")
+    """From a format whose columns have no types."""
     usual_decimal: str | None = "."
-    if content.startswith(b"PK\x03\x04"):
-        from flexdemand.data.files.excel import excel_cells
-
-        header, cells = excel_cells(content, sheet, renames)
-    else:
-        text = decoded(content, encoding, source)
+    if kind == "text":
+        text = decoded(file.read(), encoding, source)
         require_rows(text.count("\n") - 1, source)
         header, cells, separator = text_cells(text)
         usual_decimal = "." if separator == "," else None
-    cells = data_rows(cells, header, source).set_axis(column_names(header, renames), axis=1)
-    return typed(cells, decimal, usual_decimal, source)
+    else:
+        from flexdemand.data.files.excel import excel_cells
+
+        header, cells = excel_cells(file, kind, sheet, columns)
+    roles = Roles.of(header, columns)
+    cells = roles.named(data_rows(cells, header, source), source, is_text=True)
+    return roles.completed(typed(cells, decimal, usual_decimal, source))
 
 
-def _unpacked(path: Path) -> bytes:
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    parts, size = [], 0 if is_packed else path.stat().st_size
-    with gzip.open(path) if is_packed else path.open("rb") as stream:
-        while size <= MOST_BYTES and (part := stream.read(2**26)):
-            parts.append(part)
-            size += is_packed * len(part)
-    if size > MOST_BYTES:
-        raise InputError(f"the file holds more than {MOST_BYTES / 1e9:g} GB. Keep only the columns that you need.")
-    content = b"".join(parts)
-    if content.startswith(b"PK\x03\x04") and "xl/workbook.xml" not in zipfile.ZipFile(io.BytesIO(content)).namelist():
-        raise InputError("this is an archive, or a spreadsheet other than Excel's. Unpack it, or save it as .xlsx.")
-    return content
-
-
-def _named(frame: pd.DataFrame, renames: Mapping[str, str]) -> pd.DataFrame:
-    frame = frame.set_axis(column_names(list(frame.columns), renames), axis=1).dropna(how="all").reset_index(drop=True)
-    return pd.concat([plain_values(values) for _, values in frame.items()], axis=1)
+def _from_columns(file: BinaryIO, kind: str, columns: Columns, encoding: str | None, source: str) -> pd.DataFrame:
+    readers = {"parquet": parquet_frame, "feather": feather_frame, "stata": stata_frame}
+    frame = readers[kind](file, source) if kind in readers else readstat_frame(file, kind, encoding, source)
+    roles = Roles.of(list(frame.columns), columns)
+    frame = roles.named(frame.dropna(how="all").reset_index(drop=True), source, is_text=False)
+    return roles.completed(pd.concat([plain_values(values) for _, values in frame.items()], axis=1))

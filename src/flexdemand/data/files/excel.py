@@ -1,64 +1,67 @@
-"""Excel workbooks."""
+"""Excel workbooks: choosing the sheet, and making its cells a table."""
 
-import datetime
-import io
-import re
-import warnings
-from collections.abc import Mapping
-from itertools import islice
-from typing import Any
+from collections.abc import Sequence
+from typing import BinaryIO
 
-import openpyxl
 import pandas as pd
 
-from flexdemand.data.files.headers import FIRST_ROWS, STANDARD_NAMES, column_names, find_header, tidy
+from flexdemand.data.files.headers import FIRST_ROWS, STANDARD_NAMES, find_header, tidy
+from flexdemand.data.files.roles import Columns, Roles
 from flexdemand.data.files.values import is_id
+from flexdemand.data.files.workbooks import Merge, NewBook, OldBook, Stored, place
 from flexdemand.errors import InputError, listing, suggestion
 
 
-def excel_cells(content: bytes, sheet: str | None, renames: Mapping[str, str]) -> tuple[list[str], pd.DataFrame]:
+def excel_cells(file: BinaryIO, kind: str, sheet: str | None, columns: Columns) -> tuple[list[str], pd.DataFrame]:
     """The header, and the cells under it as text."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it does not keep
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: page for page in book.worksheets}
-        for page in sheets.values():
-            page.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-        if sheet is not None and sheet not in sheets:
-            raise InputError(f"there is no sheet {sheet!r}. {suggestion(sheet, sheets)}")
-        stored = list(sheets[sheet or _only_table(sheets)].iter_rows())
-    rows = [list(map(_text, row)) for row in stored]
-    number, width = find_header(rows[:FIRST_ROWS]), max(map(len, rows))
-    header, *body = ([*row, *[""] * (width - len(row))] for row in rows[number:])
+    book = NewBook(file) if kind == "xlsx" else OldBook(file)
+    if sheet is not None and sheet not in book.names:
+        raise InputError(f"there is no sheet {sheet!r}. {suggestion(sheet, book.names)}")
+    sheet = sheet or _only_table(book)
+    stored = book.rows(sheet)
+    width = max(map(len, stored), default=0)
+    stored = [[*row, *[("", False)] * (width - len(row))] for row in stored]
+    number = find_header([[text for text, _ in row] for row in stored[:FIRST_ROWS]])
+    header, body = [text for text, _ in stored[number]], stored[number + 1 :]
     if not body:
         raise InputError("there are no rows under the header.")
-    cells = pd.DataFrame(body, dtype=str)
-    for position, name in enumerate(column_names(header, renames)):
+    if cells := book.uncomputed(sheet, number):
+        raise InputError(
+            f"the file holds no values for the formulas in {listing(cells)}, since the program that wrote it does not "
+            "compute. Open it in Excel or LibreOffice, and save it."
+        )
+    names = Roles.of(header, columns).names
+    _fill_merged(stored, [merge for merge in book.merges(sheet) if merge[0] > number], names)
+    table = pd.DataFrame([[text for text, _ in row] for row in body], dtype=str)
+    for position, name in enumerate(names):
         if not is_id(name):
             # A stored number must not look like one with a thousands mark.
-            is_number = pd.Series(
-                [position < len(row) and row[position].data_type == "n" for row in stored[number + 1 :]]
+            is_number = pd.Series([row[position][1] for row in body])
+            table.loc[is_number & table[position].str.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}"), position] += "0"
+    return header, table
+
+
+def _fill_merged(rows: Stored, merges: list[Merge], names: Sequence[str]) -> None:
+    """A cell merged over several rows gives each its value, as it appears to."""
+    for top, end, column in merges:
+        below = [row for row in rows[top + 1 : end] if any(text for text, _ in row)]
+        if column >= len(names) or not below:
+            continue
+        if names[column] in ("shares", "quantities"):
+            raise InputError(
+                f"the {names[column]} in {place(top, column)} are merged over several rows, so they may be each "
+                "product's or their total. Unmerge the cell, and fill in each row."
             )
-            cells.loc[is_number & cells[position].str.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}"), position] += "0"
-    return header, cells
+        for row in below:
+            row[column] = rows[top][column]
 
 
-def _only_table(sheets: dict[str, Any]) -> str:
+def _only_table(book: NewBook | OldBook) -> str:
     words = {
-        name: {tidy(value) for row in islice(page.values, FIRST_ROWS) for value in row if value is not None}
-        for name, page in sheets.items()
+        name: {tidy(text) for row in book.rows(name, FIRST_ROWS) for text, _ in row if text} for name in book.names
     }
-    filled = [name for name in sheets if words[name]] or list(sheets)[:1]
+    filled = [name for name in words if words[name]] or book.names[:1]
     tables = [name for name in filled if len(words[name] & STANDARD_NAMES) > 1] or filled
     if len(tables) > 1:
         raise InputError(f"the sheets {listing(tables)} all hold tables. Choose one, as in sheet={tables[0]!r}.")
     return tables[0]
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return f"{value:0{len(cell.number_format)}d}"  # shown as 007
-    return "" if value is None else str(value)

@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from flexdemand.errors import InputError, listing, suggestion, warn
+from flexdemand.data.files.values import MISSING_NUMBERS
+from flexdemand.errors import InputError, listing, warn
 
 STANDARD_NAMES = {"market_ids", "product_ids", "firm_ids", "prices", "shares", "quantities", "weights", "nodes0"}
 FIRST_ROWS = 200
+FIGURE = re.compile(r"[-+$€£¥( ]*\.?\d[-\d.,:/' ]*([eE][-+]?\d+)?[$€£¥%) ]*")  # a number, an amount or a date
 
 
 def tidy(name: object) -> str:
@@ -32,13 +34,35 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     below = next((n for n in range(number + 1, len(rows)) if filled[n]), number)
     if filled[below] > filled[number] and not any(re.match(r"\s*[-+]?[\d.]", cell) for cell in rows[below]):
         number = below  # a fuller row of words: the first was a title
-    if sum(bool(re.fullmatch(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?", cell.strip().lower())) for cell in rows[number]):
+    if _holds_data(rows[number], rows[number + 1 :]):
         raise InputError(f"row {number + 1} holds numbers where the columns' names should be. Add a header row.")
     return number
 
 
-def column_names(header: Sequence[object], renames: Mapping[str, str]) -> list[str]:
+def _holds_data(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether it has a decimal, or has numbers and dates wherever the rows below do."""
+    if any(re.fullmatch(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?", cell.strip().lower()) for cell in row):
+        return True
+    heads, recurs = [], False
+    for position, head in enumerate(map(str.strip, row)):
+        cells = [other[position].strip() for other in below if position < len(other)]
+        cells = [cell for cell in cells if cell not in MISSING_NUMBERS]
+        if head not in MISSING_NUMBERS and sum(bool(FIGURE.fullmatch(cell)) for cell in cells) > len(cells) / 2:
+            heads.append(head)
+            recurs |= head in cells
+    if not heads or not all(map(FIGURE.fullmatch, heads)):
+        return False
+    # Columns may be named by running numbers or years.
+    is_run = heads[0].isdecimal() and heads == [str(int(heads[0]) + step) for step in range(len(heads))]
+    return recurs or not is_run or len(heads) == 1
+
+
+def column_names(header: Sequence[object], renames: Mapping[str, str] | None = None) -> list[str]:
     """Tidy names, with "" for none. Names that differ only in case keep it."""
+    if renames:
+        from flexdemand.data.files.roles import Roles
+
+        return Roles.of(header, renames).names
     names = [re.sub(r"^unnamed:_\d+$", "", tidy(name)) for name in header]
     names = [
         str(given).strip() if name and names.count(name) > 1 else name
@@ -46,20 +70,7 @@ def column_names(header: Sequence[object], renames: Mapping[str, str]) -> list[s
     ]
     if repeated := [name for name, count in Counter(filter(None, names)).items() if count > 1]:
         raise InputError(f"more than one column is called {listing(repeated)}. Rename or drop one.")
-    return names if not renames else _renamed(names, renames)
-
-
-def _renamed(names: list[str], renames: Mapping[str, str]) -> list[str]:
-    new_names: dict[str, str] = {}
-    for new, given in renames.items():
-        old = given if given in names else tidy(given)
-        if old not in names:
-            raise InputError(f"there is no column {given!r} to use as {new!r}. {suggestion(old, filter(None, names))}")
-        if old in new_names:
-            raise InputError(f"column {given!r} cannot be both {new_names[old]!r} and {new!r}. Copy it in the file.")
-        new_names[old] = new
-    # A column that loses its name to another is kept under a new one.
-    return [new_names.get(name, f"{name}_original" if name in renames else name) for name in names]
+    return names
 
 
 def data_rows(cells: pd.DataFrame, header: Sequence[str], source: str) -> pd.DataFrame:

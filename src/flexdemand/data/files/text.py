@@ -47,7 +47,7 @@ def decoded(content: bytes, encoding: str | None, source: str) -> str:
     if (null := text.rstrip("\0").find("\0")) >= 0:
         raise InputError(
             f"line {text.count(chr(10), 0, null) + 1} holds a null character, so the file is damaged or is not text. "
-            "Save it as CSV, TSV, Parquet, Stata or Excel (.xlsx)."
+            "Save it as CSV, Parquet, Excel, Stata, SAS or SPSS."
         )
     return re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a")).replace("\ufeff", "")
 

@@ -104,6 +104,14 @@ def _labels(column: pd.Series, source: str) -> pd.Series:
     return column.mask(column.isin(MISSING_LABELS))
 
 
+def id_text(values: pd.Series, source: str, is_text: bool) -> pd.Series:
+    """A part of an id, written alike whether it comes from cells of text or from a typed file."""
+    ids = _labels(values, source) if is_text else plain_values(values.rename(f"{values.name}_ids"))
+    if ids.dtype.kind == "f" and (ids.dropna() % 1 == 0).all():
+        ids = ids.astype("Int64")
+    return ids.astype(str)
+
+
 def plain_values(values: pd.Series) -> pd.Series:
     """A column from a typed file, with SQL's decimals and pandas' nullable numbers as floats and bytes as text."""
     kind = pd.api.types.infer_dtype(values)
