@@ -32,6 +32,7 @@ class Regression:
     instruments: Floats  # (rows, instruments), effects absorbed; the exogenous regressors come first
     included_instruments: int  # how many those are
     clusters: Ints | None
+    instrument_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, design: DesignMatrix, spec: Specification, fixed: Floats | None = None) -> "Regression":
@@ -89,6 +90,7 @@ class Regression:
             instruments=instruments[:, ~redundant],
             included_instruments=int((~redundant[: len(own_names)]).sum()),
             clusters=clusters_of(table, spec),
+            instrument_names=tuple(instrument_names[~redundant]),
         )
 
     @cached_property
