@@ -1,7 +1,8 @@
 """Nests in the choice set: their parameters, and the values that those may take."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +34,7 @@ class Nests:
     by_nest: bool
     codes: Ints  # (levels, rows), innermost first
     owners: Ints  # (levels, rows) the parameter that is each row's ρ; −1 if the row is always alone in its nest
+    _trees: dict[bytes, NestTree] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -64,7 +66,9 @@ class Nests:
         return self.of(data, self.columns, self.by_nest, self.parameters)
 
     def at(self, theta: Floats, block: Block) -> NestedProducts:
-        return NestedProducts(NestTree(self.codes[:, block.rows]), np.append(theta, 0.0)[self.owners[:, block.rows]])
+        key = sha256(block.rows.tobytes()).digest() + str(block.rows.shape).encode()
+        tree = self._trees.setdefault(key, NestTree(self.codes[:, block.rows]))
+        return NestedProducts(tree, np.append(theta, 0.0)[self.owners[:, block.rows]])
 
     def share_derivatives(self, theta: Floats, block: Block, choices: Choices) -> Floats:
         assert isinstance(choices, NestedChoices)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
+from flexdemand.arrays import Floats, Ints, diagonal, group_sums, matvec, solve_each
 from flexdemand.models.logit import TINY
 
 # Within this range of exponents nothing overflows, and no nest's total vanishes.
@@ -26,6 +26,8 @@ class Grouping:
 
     def sums(self, values: Floats) -> Floats:
         """From (items, m) to (groups, m)."""
+        if values.shape[1] <= 2:  # not worth building the matrix
+            return group_sums(values, self.index)
         return self._members @ values
 
     def maxima(self, values: Floats) -> Floats:
@@ -34,7 +36,9 @@ class Grouping:
     @cached_property
     def first(self) -> Ints:
         """An item of each group."""
-        return self._members.indices[self._members.indptr[:-1]].astype(np.intp)
+        items = np.empty(self.index.max() + 1, np.intp)
+        items[self.index] = np.arange(len(self.index))
+        return items
 
     @cached_property
     def _members(self) -> sparse.csr_array:
@@ -202,8 +206,9 @@ class NestedChoices:
             relative -= weight * sums[..., 0] / sums[..., 1]
         return gap, shares * relative
 
-    def approach(self, target: Floats, tolerance: float) -> None:
-        return None
+    def approach(self, target: Floats, tolerance: float) -> Floats | None:
+        """With one kind of consumer, the gap is the whole way."""
+        return self.shortfall(target)[0] if self.weights.shape[1] == 1 else None
 
     @cached_property
     def _hessian(self) -> Floats:

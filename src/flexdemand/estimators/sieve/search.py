@@ -62,11 +62,13 @@ class SieveSearch:
         """The first-step solution at each degree from two up, from the parametric problem's ``theta``."""
         scales = self.scales(theta)
         best = self.sieve.path == "best" and bool(scales.any())
-        previous = [(self.problem.structure, theta)]
+        previous = base = [(self.problem.structure, theta)]
         ladder = {}
         for rung in range(2, degree + 1):
             problem = self.at_degree(rung, scales)
-            found = [problem.solve([carried(problem, *source) for source in previous], 1, self.search, delta)]
+            # A lower degree may have bent the density far from where this one fits best.
+            sources = previous + base if best and rung > 2 else previous
+            found = [problem.solve([carried(problem, *source) for source in sources], 1, self.search, delta)]
             if best and rung == 2 and not self.held:
                 found.append(self._skewed(scales, found[0]))
             ladder[rung] = min(found, key=lambda solution: (not solution.converged, solution.objective))
