@@ -10,7 +10,7 @@ from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
-from timing import Growth, Row
+from timing import Count, Footprint, Growth, Row
 
 from flexdemand.display.figures import Chart, colour, figure_style, look, new_figure
 from flexdemand.files import write_text
@@ -28,16 +28,19 @@ def main(names: list[str]) -> int:
         results[name] = [asdict(item) for item in import_module(f"bench_{name}").rows()]
         write_text(RESULTS, json.dumps(results, indent=1, ensure_ascii=False, sort_keys=True) + "\n")
     items = [item for name in known for item in results.get(name, [])]
-    rows, points = [Row(**i) for i in items if "case" in i], [Growth(**i) for i in items if "size" in i]
+    rows, points = [Row(**i) for i in items if "peer" in i], [Growth(**i) for i in items if "size" in i]
+    peaks, counts = [Footprint(**i) for i in items if "limit" in i], [Count(**i) for i in items if "problems" in i]
 
-    tables, page = f"{ratio_table(rows)}\n\n{growth_table(points)}", DOCS / "performance.md"
+    tables = "\n\n".join([ratio_table(rows), growth_table(points), footprint_table(peaks), count_table(counts)])
+    page = DOCS / "performance.md"
     marked = re.compile(r"(?<=<!-- measured -->\n).*(?=<!-- end -->)", re.DOTALL)
     write_text(page, marked.sub(lambda _: f"{tables}\n", page.read_text(encoding="utf-8")))
     with figure_style():
         ratio_figure([row for row in rows if row.target > 2]).save(DOCS / "speed.png")
         growth_figure(points).save(DOCS / "growth.png")
     print(tables)
-    return int(any(row.ratio < row.target for row in rows))
+    misses = [row.ratio < row.target for row in rows] + [peak.megabytes > peak.limit for peak in peaks]
+    return int(any(misses) or any(count.successes < count.target for count in counts))
 
 
 def ratio_table(rows: list[Row]) -> str:
@@ -51,6 +54,24 @@ def ratio_table(rows: list[Row]) -> str:
 def growth_table(points: list[Growth]) -> str:
     lines = ["| Mixed logit with | Seconds | Peak MB |", "|:--|--:|--:|"]
     return "\n".join(lines + [f"| {p.size:,} {p.dimension} | {p.seconds:.3g} | {p.megabytes:.0f} |" for p in points])
+
+
+def footprint_table(peaks: list[Footprint]) -> str:
+    lines = ["| Case | Seconds | Peak MB | Limit |", "|:--|--:|--:|--:|"]
+    for peak in peaks:
+        limit = f"{peak.limit:,.0f}{' (missed)' if peak.megabytes > peak.limit else ''}"
+        lines.append(f"| {peak.case} | {peak.seconds:.3g} | {peak.megabytes:,.0f} | {limit} |")
+    return "\n".join(lines)
+
+
+def count_table(counts: list[Count]) -> str:
+    lines = ["| Search | Best known minimum | Target | Seconds for all | Missed |", "|:--|--:|--:|--:|:--|"]
+    for c in counts:
+        target = f"{c.target or ''}{' (missed)' if c.successes < c.target else ''}"
+        lines.append(
+            f"| {c.case} | {c.successes} of {c.problems} | {target} | {c.seconds:.3g} | {'; '.join(c.missed)} |"
+        )
+    return "\n".join(lines)
 
 
 def ratio_figure(rows: list[Row]) -> Chart:

@@ -35,6 +35,28 @@ class Growth:
     megabytes: float
 
 
+@dataclass(frozen=True)
+class Footprint:
+    """One case's peak memory, and the most that it may take."""
+
+    case: str
+    seconds: float
+    megabytes: float
+    limit: float
+
+
+@dataclass(frozen=True)
+class Count:
+    """In how many problems something succeeded."""
+
+    case: str
+    successes: int
+    problems: int
+    target: int
+    missed: list[str]
+    seconds: float
+
+
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The least CPU seconds over some runs, and the last result."""
     seconds = []
