@@ -116,24 +116,16 @@ def _starter(given: argparse.Namespace) -> int:
 
 def _study(file: Path, arguments: list[str]) -> int:
     from flexdemand.studies.file import Study
-    from flexdemand.studies.plan import FOLDER, model_folders
     from flexdemand.studies.preflight import checked_markets
-    from flexdemand.studies.results import Fitted
+    from flexdemand.studies.terminal import conclude
 
     # The workflow checks too, but its message would be lost among Snakemake's own.
     study = Study.read(file)
-    checked_markets(str(file), study.data, study.models, study.questions)
+    checked_markets(str(file), study.data, study.models, study.questions, study.columns)
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "study.json")).write_text(json.dumps({"studies": [str(file.resolve())]}))
         status = _snakemake(["studies", "--configfile", str(config), "--keep-going", *arguments])
-    if not status and (page := Path(FOLDER, file.stem, "index.html")).exists():
-        models = [Fitted.read(folder) for folder in model_folders(study) if Path(folder).exists()]
-        failed = [model for model in models if model.facts["failure"]]
-        for model in failed:
-            print(f"The model {model.name!r} has no answer. {model.facts['failure']}")
-        print(f"Open {page}")
-        return int(len(failed) == len(study.models))
-    return status
+    return status or conclude(study)
 
 
 def _snakemake(arguments: list[str]) -> int:

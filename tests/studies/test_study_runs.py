@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import yaml
 from support import ROOT
+from support_studies import run_study
 from support_workflow import flexdemand, rules_run
 
 import flexdemand as fd
@@ -11,12 +12,12 @@ import flexdemand as fd
 ODD = "=<script>$x_1$ & co"
 
 
-def test_every_model_answers_the_simulated_merger_and_the_right_ones_find_the_truth(tmp_path):
+def test_every_model_answers_the_simulated_merger_and_the_right_ones_find_the_truth(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     study = yaml.safe_load((ROOT / "config" / "studies" / "two_categories.yaml").read_text())
-    study |= {"draws": 3, "questions": {"merger": {"merge": [1, 2]}}}
+    study |= {"draws": 3, "market_size": None, "questions": {"merger": {"merge": [1, 2]}}}
     (tmp_path / "simulated.yaml").write_text(yaml.safe_dump(study))
-    flexdemand(tmp_path, "study", "simulated.yaml")
-    answers = pd.read_parquet(tmp_path / "results/studies/simulated/answers.parquet")
+    answers = pd.read_parquet(run_study("simulated.yaml") / "answers.parquet")
     prices = answers.query("measure == 'prices_affected'").set_index("model")
     assert set(prices.index) == set(study["models"]) and (prices.failure == "").all()
     assert ((prices.lower > 0) & (prices.lower < prices.upper) & (prices.upper < 20)).all()

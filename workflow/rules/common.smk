@@ -10,7 +10,7 @@ from flexdemand.jobs.contents import stamp
 from flexdemand.jobs.locks import claim, clear, folder_of
 from flexdemand.replication.forecast import forecast
 from flexdemand.replication.plan import REDRAW, Plan, extract_paths
-from flexdemand.studies.plan import answer_files, model_folders, named, read_studies
+from flexdemand.studies.plan import read_studies
 
 try:
     PLAN = Plan(ROOT, config)
@@ -88,29 +88,3 @@ def exhibit_position(wildcards):
 def claim_inputs(wildcards):
     paper = paper_of(wildcards)
     return paper.inputs(wildcards.run, paper.checks.reads)
-
-
-def study_of(wildcards):
-    return STUDIES[wildcards.study]
-
-
-def study_files(wildcards):
-    return users_files(study_of(wildcards).files)
-
-
-def study_model_name(wildcards):
-    return named(study_of(wildcards).models, wildcards.model)
-
-
-def study_question_name(wildcards):
-    return named(study_of(wildcards).questions, wildcards.question)
-
-
-def study_level(wildcards):
-    # Only the bounds need it to be estimated, so only they run again when it changes.
-    study = study_of(wildcards)
-    return study.inference["level"] if study.models[study_model_name(wildcards)]["method"] == "bounds" else None
-
-
-def study_memory(wildcards, attempt):
-    return attempt * (1500 + 30 * sum(Path(file).stat().st_size for file in study_of(wildcards).files) // 2**20)

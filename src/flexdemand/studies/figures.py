@@ -1,38 +1,128 @@
-"""The figure that sets the models' answers to one question side by side."""
+"""A question's two figures: the models' answers side by side, and each one over the market's size."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from flexdemand.display.figures import colour, look, new_figure, plain
-from flexdemand.studies.questions import MEASURES
+from flexdemand.display.figures import LOOKS, plain
+from flexdemand.studies.answers import PRICES, Answer, Answers
+from flexdemand.studies.screen import DOUBTFUL
+from flexdemand.studies.verdict import figure as rounded
 
-PLOTTED = {"prices_affected": "Change, %", "consumer_surplus": "Change, % of spending"}
+UNITS = {PRICES: "Change in prices, %", "consumer_surplus": "Change in consumer surplus, % of spending"}
+WIDTH = 4.3  # inches: two fit across a page, and one stays legible on a phone
+GREY = "#555555"
+# Several models may share a method, so a model's look follows its place in the study.
+PALETTE = [LOOKS[name] for name in ("sieve", "mixed_logit", "bundles", "nonparametric", "other", "bounds", "published")]
 
 
-def answer_figure(answers: pd.DataFrame, methods: dict[str, str]) -> Figure:
-    """A line for each model: its estimate and interval, or its range. An arrow marks an end that is infinite."""
-    figure, axes = new_figure(1, len(PLOTTED), height=1.1 + 0.3 * len(methods), sharey=True)
-    for axis, (measure, unit) in zip(axes, PLOTTED.items(), strict=True):
-        rows = answers[answers["measure"] == measure]
-        values = np.append(rows[["estimate", "lower", "upper", "truth"]].to_numpy(), 0.0)
-        low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
-        limits = np.array([low, high]) + np.array([-0.08, 0.08]) * ((high - low) or 1.0)
-        for place, row in enumerate(rows.to_dict("records")):
-            method, ends = methods[row["model"]], np.clip([row["lower"], row["upper"]], *limits)
-            axis.plot(ends, [place, place], color=colour(method), linewidth=5 if method == "bounds" else 1.5)
-            axis.plot(row["estimate"], place, **look(method, marker=True) | {"markersize": 6})
-            for end, arrow, bound in zip(ends, "<>", (row["lower"], row["upper"]), strict=True):
-                if np.isinf(bound):
-                    axis.plot(end, place, arrow, color=colour(method), markersize=10, clip_on=False)
-            if np.isnan(row["estimate"]) and np.isnan(row["lower"]):
-                axis.text(limits.mean(), place, "no answer", ha="center", va="center", color="#666666", style="italic")
-        axis.locator_params(axis="x", nbins=5)
-        axis.axvline(0, color="#BBBBBB", linewidth=0.8, zorder=0)
-        if rows["truth"].notna().any():
-            axis.axvline(rows["truth"].max(), color="black", linestyle="--", linewidth=1, label="Truth")
-        axis.set(title=MEASURES[measure], xlabel=unit, xlim=limits, ylim=(len(rows) - 0.5, -0.5))
-    axes[0].set_yticks(range(len(methods)), [plain(name)[:40] for name in methods])
-    if answers["truth"].notna().any():
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower left")
+def axis_limits(
+    estimates: Sequence[float], intervals: pd.DataFrame, marks: Sequence[float] = ()
+) -> tuple[float, float]:
+    """Room for zero and every estimate. An interval or a mark counts only within reach of these, so that none can
+    flatten the rest. The reach is the estimates' own span, or the width of the median interval if that is more."""
+    core = np.array([0.0, *(value for value in estimates if np.isfinite(value))])
+    widths = (intervals["upper"] - intervals["lower"]).replace(np.inf, np.nan).dropna()
+    reach = max(np.ptp(core), widths.quantile(0.5, interpolation="lower") if len(widths) else 0.0)
+    ends = np.append(intervals[["lower", "upper"]].to_numpy(float), marks)
+    ends = ends[np.isfinite(ends)]
+    if len(core) > 1:
+        ends = ends[(ends >= core.min() - reach) & (ends <= core.max() + reach)]
+    low, high = np.append(core, ends).min(), np.append(core, ends).max()
+    margin = (high - low) or 1.0
+    cut_low, cut_high = (intervals["lower"] < low).any(), (intervals["upper"] > high).any()
+    return low - margin * (0.2 if cut_low else 0.04), high + margin * (0.2 if cut_high else 0.08)
+
+
+def answer_figure(answers: Answers) -> Figure:
+    """A line for each answer that passes. An interval that runs off the axis ends in an arrow, with its end."""
+    lead, shown = answers.lead, answers.passing
+    rows = pd.DataFrame([answer.numbers.loc[lead] for answer in shown])
+    truth = [] if answers.truth is None else [answers.truth[lead]]
+    limits = axis_limits([*rows["estimate"], *answers.shared[lead], *truth], rows, _thresholds(answers))
+    figure, axis = _new(answers)
+    for place, (answer, (estimate, lower, upper)) in enumerate(zip(shown, rows.to_numpy(), strict=True)):
+        look = _look(answers, answer)
+        ends, width = np.clip([lower, upper], *limits), 5 if np.isnan(estimate) else 1.8
+        axis.plot(ends, [place, place], color=look["color"], linewidth=width, solid_capstyle="butt")
+        axis.plot(estimate, place, markersize=7, **look)
+        _label(axis, rounded(estimate) * bool(np.isfinite(estimate)), estimate, place, "center", "black")
+        for end, bound, arrow, side in zip(ends, (lower, upper), "<>", ("left", "right"), strict=True):
+            if end != bound and not np.isnan(bound):
+                axis.plot(end, place, arrow, color=look["color"], markersize=6, clip_on=False)
+                _label(axis, f"to {rounded(bound)}", end, place, side, GREY)
+        if answer in answers.points and len(answers.shared_markets) < answer.solved_markets:
+            axis.plot(answers.shared[lead][answer.model], place, "|", color="black", markersize=11)
+    axis.axvline(0, color="#999999", linewidth=0.8, zorder=0)
+    for name, values in (("threshold", _thresholds(answers)), ("truth", truth)):
+        for value in (value for value in values if limits[0] < value < limits[1]):
+            axis.axvline(value, color="black", linestyle=":" if name == "threshold" else "--", linewidth=0.9, zorder=0)
+            axis.text(value, 1.01, name, transform=axis.get_xaxis_transform(), ha="center", va="bottom", size=8)
+    axis.set_yticks(range(len(shown)), [_name(answer) for answer in shown])
+    axis.set(xlabel=UNITS[lead], xlim=limits, ylim=(len(shown) - 0.5, -0.7))
+    axis.locator_params(axis="x", nbins=5)
+    axis.tick_params(axis="y", length=0)
+    axis.spines["left"].set_visible(False)
     return figure
+
+
+def size_figure(answers: Answers) -> Figure | None:
+    """Each answer with its band, over the factor on the market's size. Thin lines bound the stress test."""
+    curves = [(answer, curve) for answer in answers.points if len(curve := answer.curve_of(answers.lead)) > 1]
+    if not curves:
+        return None
+    rows = pd.concat([curve for _, curve in curves])
+    marks = [*_thresholds(answers), *rows["least"].dropna(), *rows["most"].dropna()]
+    limits = axis_limits(rows["estimate"].tolist(), rows, marks)
+    figure, axis = _new(answers)
+    for answer, curve in curves:
+        look = _look(answers, answer)
+        band = np.clip(curve[["lower", "upper"]].to_numpy(float), *limits).T
+        axis.fill_between(curve["factor"], *band, color=look["color"], alpha=0.09, linewidth=0)
+        axis.plot(curve["factor"], curve[["least", "most"]], color=look["color"], linewidth=0.6)
+        axis.plot(curve["factor"], curve["estimate"], label=" " + _name(answer), **look)
+    for threshold in (value for value in _thresholds(answers) if limits[0] < value < limits[1]):
+        axis.axhline(threshold, color="black", linestyle=":", linewidth=0.9)
+        axis.text(1, threshold, "threshold", transform=axis.get_yaxis_transform(), ha="right", va="bottom", size=8)
+        crossings = [answer.crossing(threshold) for answer, _ in curves]
+        axis.plot(crossings, [threshold] * len(crossings), "x", color="black", markersize=6)
+    axis.axvline(1, color="#999999", linewidth=0.8, zorder=0)
+    axis.axhline(0, color="#999999", linewidth=0.8, zorder=0)
+    axis.set(xscale="log", xlabel="True market size ÷ assumed size", ylabel=UNITS[answers.lead], ylim=limits)
+    factors = np.unique(rows["factor"])
+    factors = factors[np.append(True, np.diff(np.log(factors)) > np.ptp(np.log(factors)) / 12) | (factors == 1)]
+    axis.set_xticks(factors, [f"{factor:.3g}" if factor >= 10 else f"{factor:.2g}" for factor in factors])
+    axis.xaxis.set_minor_locator(NullLocator())
+    axis.locator_params(axis="y", nbins=5)
+    across = 2 if max(len(_name(answer)) for answer, _ in curves) > 16 or len(curves) == 4 else 3
+    figure.legend(loc="outside upper center", ncols=across, fontsize=8, columnspacing=1, handletextpad=0.2)
+    return figure
+
+
+def _new(answers: Answers) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDTH, max(2.35, 0.75 + 0.34 * len(answers.passing))), layout="constrained")
+    return figure, figure.subplots()
+
+
+def _look(answers: Answers, answer: Answer) -> dict[str, Any]:
+    colour, dashes, marker = PALETTE[[other.model for other in answers.each].index(answer.model) % len(PALETTE)]
+    fill = "white" if answer.ruling.status == DOUBTFUL else colour
+    return {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": fill}
+
+
+def _thresholds(answers: Answers) -> list[float]:
+    return [answers.threshold] if answers.threshold is not None and answers.lead == PRICES else []
+
+
+def _name(answer: Answer) -> str:
+    return plain(answer.model if len(answer.model) <= 24 else f"{answer.model[:23]}…")
+
+
+def _label(axis: Axes, text: str, x: float, y: float, side: str, colour: str) -> None:
+    if text:
+        axis.annotate(text, (x, y), xytext=(0, 6), textcoords="offset points", ha=side, size=8, color=colour)

@@ -131,6 +131,12 @@ class Study:
         tables = [self.data["products"], self.data["agents"] or {}]
         return [table["file"] for table in tables if "file" in table]
 
+    @property
+    def columns(self) -> dict[str, str]:
+        """Those of the products that the study's own keys name."""
+        named = {"observed_margins": self.observed_margins, "groups": (self.market_size or {}).get("groups")}
+        return {key: column for key, column in named.items() if column is not None}
+
     def files_of_model(self, name: str) -> list[str]:
         micro = self.models[name]["arguments"].get("micro")
         return [micro["file"]] if isinstance(micro, dict) else []

@@ -1,5 +1,7 @@
 """The job that estimates one of a study's models."""
 
+import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, warn
+from flexdemand.errors import InputError, quietly
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.fit import estimates_of
 from flexdemand.estimators.gmm.fit import GmmFit
@@ -19,57 +21,56 @@ from flexdemand.methods import method_named, method_of
 from flexdemand.methods.method import AnyFit
 from flexdemand.storage.fits import save_fit
 from flexdemand.storage.options import call_with
-from flexdemand.studies.data import markets_of
+from flexdemand.studies.data import markets_of, table_of
 from flexdemand.studies.outcomes import attempt
-
-MOST_PAIRS = 20_000_000  # beyond this, only own elasticities are listed
+from flexdemand.studies.substitution import write_substitution
 
 
 def fit_model(job: Job) -> None:
     """Writes ``estimates.parquet`` always, with the outcome among its facts, and whatever else the model gives."""
     folder, model = Path(job.output.folder), job.params.model
-    data, arguments = markets_of(job.params.data), dict(model["arguments"])
-    estimates, facts = pd.DataFrame(columns=["label"]), {"name": job.params.name, "method": model["method"]}
+    data, estimates = markets_of(job.params.data), pd.DataFrame(columns=["label"])
+    facts = {"name": job.params.name, "method": model["method"], "evidence": {}}
     with attempt() as outcome:
-        if model["method"] == "bounds":
-            arguments["options"] = {"level": job.params.level, **(arguments.get("options") or {})}
-        spec = Specification(**model["specification"])
-        if spec.endogenous == ():
-            warn("Prices are taken as exogenous, which usually makes demand look too flat and markups too high.")
+        spec, arguments = Specification(**model["specification"]), _arguments(model, job.params.level)
+        started = time.process_time()
         fit = call_with(method_named(model["method"]).estimate, arguments, model["method"], data, spec)
+        facts["seconds"] = time.process_time() - started
         save_fit(fit, folder / "model.fit")
         estimates = estimates_of(fit)
-        facts |= _diagnostics(fit)
+        facts |= {"converged": bool(fit.converged), "notes": list(fit.notes), "summary": repr(fit)}
+        facts["evidence"] = {"exogenous": spec.endogenous == ()} | _evidence(fit)
         if isinstance(fit, Bounds) and fit.empty:
             raise InputError(fit.notes[0])
-        for name, table in _tables(fit).items():
-            write_frame(folder / f"{name}.parquet", table)
+        facts["counts"] = write_substitution(fit, folder)
+        with quietly():
+            if isinstance(fit, SieveFit) and fit.tastes.root.any():
+                write_frame(folder / "density.parquet", marginal_densities(fit))
     write_frame(folder / "estimates.parquet", estimates, facts | asdict(outcome))
 
 
-def _diagnostics(fit: AnyFit) -> dict[str, Any]:
-    facts: dict[str, Any] = {"converged": bool(fit.converged), "notes": list(fit.notes), "summary": repr(fit)}
+def _arguments(model: Mapping[str, Any], level: float | None) -> dict[str, Any]:
+    arguments = dict(model["arguments"])
+    if model["method"] == "bounds":
+        arguments["options"] = {"level": level, **(arguments.get("options") or {})}
+    if isinstance(arguments.get("micro"), Mapping):
+        arguments["micro"] = table_of(arguments["micro"])
+    return arguments
+
+
+def _evidence(fit: AnyFit) -> dict[str, Any]:
+    """The fields of the screen's ``Evidence`` that no question changes. Bounds leave out what they cannot invert."""
+    evidence: dict[str, Any] = {"converged": bool(fit.converged) or isinstance(fit, Bounds)}
     if (strength := method_of(fit).strength) is not None:
-        facts["first_stage"] = strength(fit)
+        evidence["first_stage"] = float(strength(fit))
     if isinstance(fit, GmmFit):
-        facts["j_test"] = fit.j_test.p_value if fit.j_test.degrees_of_freedom else np.nan
-    return facts
-
-
-def _tables(fit: AnyFit) -> dict[str, pd.DataFrame]:
-    data = fit.data
-    if (np.bincount(data.layout.markets) ** 2).sum() <= MOST_PAIRS:
-        tables = {"elasticities": fit.elasticities(), "diversion": fit.diversion()}
-    else:
-        warn(
-            "The pairs of products are too many to list, so only own elasticities are kept. The saved fit has the rest."
-        )
-        tables = {"elasticities": fit.own_elasticities().assign(with_respect_to=data.products["product_ids"])}
-    if "firm_ids" in data.table and isinstance(fit, Bounds):
-        markups = fit.markups()
-        tables["markups"] = markups.assign(lower=markups["lower"] / data.prices, upper=markups["upper"] / data.prices)
-    elif "firm_ids" in data.table and not isinstance(fit, Bounds):
-        tables["markups"] = fit.costs()
-    if isinstance(fit, SieveFit) and fit.tastes.root.any():
-        tables["density"] = marginal_densities(fit)
-    return tables
+        evidence["j_test"] = float(fit.j_test.p_value) if fit.j_test.degrees_of_freedom else np.nan
+        sizes = {kind: weakness.size for kind, weakness in fit.weaknesses.items()}
+        evidence |= {
+            "exogenous": "exogenous_prices" in sizes,
+            "at_bound": fit.at_bound,
+            "unidentified": fit.unidentified,
+            "simulation_error": sizes.get("simulation_error", 0.0),
+            "few_clusters": int(sizes.get("few_clusters", 0)),
+        }
+    return evidence

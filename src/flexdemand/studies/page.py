@@ -1,84 +1,145 @@
-"""The job that gathers a study's results into its tables and its page."""
+"""The job that gathers a study's results into its tables, its verdicts and its page."""
 
+import base64
 import io
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from flexdemand.display.figures import figure_style
-from flexdemand.display.markup import csv, latex, markdown
-from flexdemand.display.pages import embedded, render
+from flexdemand.display.figures import Chart, figure_style
+from flexdemand.display.pages import render
 from flexdemand.display.tables import Table
 from flexdemand.estimators.comparison import estimate_cells
 from flexdemand.estimators.sieve.plots import density_figure
 from flexdemand.files import write_text
 from flexdemand.jobs.running import Job
-from flexdemand.jobs.store import read_facts, read_frame, write_frame
-from flexdemand.studies import figures, tables
-from flexdemand.studies.answering import NUMBERS
-from flexdemand.studies.questions import describe
-from flexdemand.studies.results import Fitted, stacked
+from flexdemand.jobs.store import read_facts, read_frame
+from flexdemand.studies import exports, figures, tables, terminal, verdict
+from flexdemand.studies.answers import Answers
+from flexdemand.studies.data import markets_of, truth_of
+from flexdemand.studies.file import slug
+from flexdemand.studies.margins import margins_table
+from flexdemand.studies.questions import Question, describe
+from flexdemand.studies.results import Fitted, Points, batches_of, of_question, stacked, with_curve, with_draws
+from flexdemand.studies.screen import RULES
 from flexdemand.studies.simulated import DESCRIPTION
 
 
 def write_study(job: Job) -> None:
     folder, models = Path(job.output.page).parent, [Fitted.read(path) for path in job.input.models]
-    parts = [(read_frame(path), read_facts(path)) for path in job.input.answers]
-    answers = pd.concat([frame for frame, _ in parts], ignore_index=True) if parts else pd.DataFrame()
-    answers = answers.reindex(columns=["question", "model", "measure", *NUMBERS, "interval", "failure"])
-    estimates = stacked(models, "estimates", ["label", "estimate", "std_error", "lower", "upper"])
-    pairs = ["market_ids", "product_ids", "with_respect_to", "elasticity", "lower", "upper"]
-    write_frame(job.output.answers, answers)
-    write_frame(job.output.estimates, estimates)
-    write_frame(job.output.elasticities, stacked(models, "elasticities", pairs))
+    points = [Points.read(path) for path in job.input.points]
+    asked = list(_gathered(job, points))
+    verdicts = [verdict.verdict_of(answers, _subject(job.params.questions[answers.question])) for answers in asked]
+    simulated = DESCRIPTION * any(answers.truth is not None for answers in asked)
 
-    is_simulated = bool(answers["truth"].notna().any())
+    estimates = stacked(models, "estimates", exports.ESTIMATES)
     doubts = [f"{model.name} did NOT converge." for model in models if not model.facts.get("converged", True)]
-    side_by_side = Table("Estimates", list(estimate_cells(estimates)), doubts + [DESCRIPTION] * is_simulated)
-    exports = {
-        "answers.csv": csv(answers),
-        "estimates.tex": latex(side_by_side),
-        "estimates.md": markdown(side_by_side),
-    }
-    for name, text in exports.items():
-        write_text(folder / name, text)
+    side_by_side = Table("Estimates", list(estimate_cells(estimates)), doubts + [simulated] * bool(simulated))
+    groups = {noun: stacked(points, noun, exports.group_columns(noun)) for noun in ("firm", "product")}
+    screens = stacked(points, "screens", exports.SCREENS)
+    exports.write_tables(folder, models, asked, estimates, side_by_side, groups, screens)
+    write_text(job.output.verdict, terminal.report(list(zip(asked, verdicts, strict=True)), models))
 
+    shutil.rmtree(folder / "figures", ignore_errors=True)
     with figure_style():
-        questions = [_question(name, changes, parts, models) for name, changes in job.params.questions.items()]
-        densities = {m.name: _image(density_figure(m.tables["density"])) for m in models if "density" in m.tables}
+        questions = [
+            _question(answers, job.params.questions[answers.question], folder, groups, screens) | {"verdict": found}
+            for answers, found in zip(asked, verdicts, strict=True)
+        ]
+        densities = {m.name: _image(density_figure(table)) for m in models if len(table := m.table("density"))}
+    margins = job.params.observed_margins
     page = render(
         "study.html",
         title=job.params.title,
+        version=version("flexdemand"),
         data=read_facts(job.input.products),
-        simulated=DESCRIPTION * is_simulated,
+        simulated=simulated,
         inference=job.params.inference,
+        sizes=job.params.sizes,
+        inside_share=next((read_facts(path)["inside_share"] for path in job.input.sizes), None),
         questions=questions,
+        percent=verdict.percent,
+        figure=verdict.figure,
+        margins=margins and margins_table(markets_of(job.params.data), margins, models),
         estimates=side_by_side,
         summary=tables.summary_table(models),
-        markets=[table for table in tables.market_tables(models, read_frame(job.input.products)) if table.cells],
+        markets=list(tables.market_tables(models)),
         densities=densities,
-        diagnostics=tables.diagnostics_table(models),
+        diagnostics=tables.diagnostics_table(models, asked),
         models=models,
+        rules=RULES,
+        same_size=verdict.SAME_SIZE,
     )
     write_text(job.output.page, page)
 
 
+def _gathered(job: Job, points: Sequence[Points]) -> Iterator[Answers]:
+    """Each question's point answers, with the draws and the curves that came after them."""
+    draws, truth = batches_of(job.input.draws), truth_of(job.params.data)
+    curves = {facts["model"]: (read_frame(path), facts) for path in job.input.sizes for facts in [read_facts(path)]}
+    for name, changes in job.params.questions.items():
+        each = []
+        for model in points:
+            answer = model.answer(name)
+            if (model.name, name) in draws:
+                answer = with_draws(answer, draws[model.name, name], job.params.inference["level"])
+            if model.name in curves:
+                answer = with_curve(answer, of_question(curves[model.name][0], name), curves[model.name][1]["notes"])
+            each.append(answer)
+        true = None if truth is None else Question.of(truth.data, changes).answer(truth)
+        yield Answers(name, each, job.params.thresholds.get(name), true)
+
+
+def _subject(changes: Mapping[str, Any]) -> str:
+    if "merge" in changes and not set(changes) - {"merge", "efficiency"}:
+        return "The merging firms' prices"
+    return "Prices, tax included," if set(changes) <= {"tax", "tax_rate"} else "The affected products' prices"
+
+
 def _question(
-    name: str, changes: dict[str, Any], parts: list[tuple[pd.DataFrame, dict[str, Any]]], models: list[Fitted]
+    answers: Answers,
+    changes: Mapping[str, Any],
+    folder: Path,
+    groups: Mapping[str, pd.DataFrame],
+    screens: pd.DataFrame,
 ) -> dict[str, Any]:
-    own = [(frame, facts) for frame, facts in parts if frame["question"].iloc[0] == name]
-    answers = pd.concat([frame for frame, _ in own], ignore_index=True)
+    drawn = (
+        {"answers": figures.answer_figure(answers), "market_size": figures.size_figure(answers)}
+        if answers.passing
+        else {}
+    )
+    images = {}
+    for kind, figure in drawn.items():
+        if figure is not None:
+            images[kind] = _image(figure)
+            chart = Chart(kind, figure, stand_in=answers.truth is not None)
+            chart.save(folder / "figures" / f"{slug(answers.question)}_{kind}.pdf")
+    size_notes: dict[str, list[str]] = {}
+    for answer in answers.points:
+        for note in answer.size_notes:
+            size_notes.setdefault(note, []).append(answer.model)
     return {
-        "name": name,
+        "answers": answers,
+        "anchor": f"question-{slug(answers.question)}",
         "description": describe(changes),
-        "image": _image(figures.answer_figure(answers, {model.name: model.facts["method"] for model in models})),
-        "table": tables.answer_table(name, answers),
-        "outcomes": [frame.iloc[0].to_dict() | facts for frame, facts in own],
+        "images": images,
+        "size_notes": size_notes,
+        "measures": tables.measures_table(answers),
+        "screens": tables.screens_table(answers, screens),
+        "firms": tables.groups_table(answers, groups["firm"], "firm"),
+        "products": tables.groups_table(answers, groups["product"], "product"),
+        "sizes": tables.sizes_table(answers),
     }
 
 
 def _image(figure: Figure) -> str:
-    figure.savefig(buffer := io.BytesIO(), format="png")
-    return embedded(buffer.getvalue())
+    """As an address that needs no other file. Its text is drawn as shapes, so it needs no font either."""
+    with mpl.rc_context({"svg.hashsalt": "flexdemand"}):
+        figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

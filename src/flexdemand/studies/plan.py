@@ -1,5 +1,6 @@
 """Which studies a run has, and where their results go. Loads nothing heavy."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,6 +33,14 @@ def model_folders(study: Study) -> list[str]:
     return [f"{FOLDER}/{study.path.stem}/models/{slug(model)}" for model in study.models]
 
 
-def answer_files(study: Study) -> list[str]:
-    folder = f"{FOLDER}/{study.path.stem}/work"
-    return [f"{folder}/{slug(model)}/{slug(name)}.parquet" for name in study.questions for model in study.models]
+def point_folders(study: Study) -> list[str]:
+    return [f"{FOLDER}/{study.path.stem}/work/points/{slug(model)}" for model in study.models if study.questions]
+
+
+def later_files(study: Study, plan: str) -> dict[str, list[str]]:
+    """The curves over market sizes and the batches of draws that the point answers call for."""
+    work, jobs = f"{FOLDER}/{study.path.stem}/work", json.loads(Path(plan).read_text(encoding="utf-8"))
+    return {
+        "sizes": [f"{work}/sizes/{slug(model)}.parquet" for model in jobs["sizes"]],
+        "draws": [f"{work}/draws/{slug(m)}/{slug(q)}/{first}-{last}.parquet" for m, q, first, last in jobs["draws"]],
+    }

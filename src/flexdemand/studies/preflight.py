@@ -10,6 +10,7 @@ from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import write_frame
 from flexdemand.methods import method_named
 from flexdemand.storage.options import call_with, require_arguments, with_options
+from flexdemand.studies.columns import require_columns
 from flexdemand.studies.data import markets_of
 from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import Question
@@ -36,19 +37,26 @@ def require_sound(data: Markets, models: Mapping[str, Any], questions: Mapping[s
 
 
 def checked_markets(
-    path: str, settings: Mapping[str, Any], models: Mapping[str, Any], questions: Mapping[str, Any]
+    path: str,
+    settings: Mapping[str, Any],
+    models: Mapping[str, Any],
+    questions: Mapping[str, Any],
+    columns: Mapping[str, str],
 ) -> tuple[Markets, list[str]]:
     """A sound study's markets, and the warnings that reading them gave."""
     with attempt() as outcome:
         data = markets_of(settings)
         require_sound(data, models, questions)
+        require_columns(data, columns)
     if outcome.failure:
         raise InputError(f"{path}: {outcome.failure}")
     return data, outcome.warnings
 
 
 def check_study(job: Job) -> None:
-    data, warnings = checked_markets(job.params.path, job.params.data, job.params.models, job.params.questions)
+    data, warnings = checked_markets(
+        job.params.path, job.params.data, job.params.models, job.params.questions, job.params.columns
+    )
     counts = {"market": len(data.market_ids), "product": len(data.product_ids), "row": len(data)}
     summary = f"{data.table.source}: {', '.join(counted(count, noun) for noun, count in counts.items())}."
     facts = {"summary": summary, "warnings": warnings}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.counterfactuals.ownership import firms_of
+from flexdemand.counterfactuals.results import Counterfactual
 from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, listing, suggestion
@@ -56,8 +57,13 @@ class Question:
 
     def by_market(self, model: Fit) -> Floats:
         """(affected markets, measures): NaN where prices did not converge, or the model does not define a measure."""
-        data, found = model.data, model.counterfactual(**self.arguments)
-        products, markets = found.products, found.markets
+        return self.measured(model.data, self.outcome(model))
+
+    def outcome(self, model: Fit) -> Counterfactual:
+        return model.counterfactual(**self.arguments)
+
+    def measured(self, data: Markets, outcome: Counterfactual) -> Floats:
+        products, markets = outcome.products, outcome.markets
         before, after = products["shares_before"].to_numpy(), products["shares"].to_numpy()
         rise = products["prices"].to_numpy() / data.prices - 1
         spending = data.totals(data.prices * before)

@@ -22,6 +22,8 @@ class Evidence:
     j_test: float = math.nan  # its p-value
     at_bound: Sequence[str] = ()
     unidentified: Sequence[str] = ()
+    simulation_error: float = 0.0  # in standard errors, if it is notable
+    few_clusters: int = 0  # their count, if it is small
     # Shares of the products in the affected markets.
     rising: float = 0.0  # demand does not slope down
     negative_costs: float = 0.0
@@ -39,7 +41,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Rule:
-    """``reason`` is formatted with the evidence, as ``e``."""
+    """``reason`` is formatted with the evidence, as ``e``, and the phrases of ``screened``."""
 
     status: str
     name: str
@@ -163,7 +165,7 @@ RULES = (
         "J test rejects",
         f"The J test rejects the model at {REJECTED_P:.0%}.",
         lambda e: e.j_test < REJECTED_P,
-        "The J test rejects the model (p = {e.j_test:.2g}).",
+        "The J test rejects the model ({p}).",
         "An instrument may be invalid, a control missing or the errors clustered. See whether the answer moves "
         "without the instruments that you trust least.",
     ),
@@ -190,6 +192,22 @@ RULES = (
         lambda e: e.unidentified,
         "Not identified: {unidentified}.",
         "Fix that parameter, or add instruments that speak to it.",
+    ),
+    Rule(
+        DOUBTFUL,
+        "too few nodes",
+        "A finer integration rule moves an estimate by more than half a standard error.",
+        lambda e: e.simulation_error,
+        "A finer integration rule moves an estimate by {e.simulation_error:.1f} standard errors.",
+        "Raise the `size` of the model's `integration`.",
+    ),
+    Rule(
+        DOUBTFUL,
+        "few clusters",
+        "The errors are clustered in fewer than 30 clusters.",
+        lambda e: e.few_clusters,
+        "With only {e.few_clusters} clusters, the interval tends to be too narrow.",
+        "Add data, or use smaller clusters if their shocks are independent.",
     ),
     Rule(
         DOUBTFUL,
@@ -236,8 +254,12 @@ RULES = (
 
 def screened(evidence: Evidence) -> Ruling:
     """The worst status that any rule gives."""
-    lists = {"at_bound": ", ".join(evidence.at_bound), "unidentified": ", ".join(evidence.unidentified)}
+    phrases = {
+        "at_bound": ", ".join(evidence.at_bound),
+        "unidentified": ", ".join(evidence.unidentified),
+        "p": "p < 0.001" if evidence.j_test < 0.001 else f"p = {evidence.j_test:.3f}",
+    }
     for status in (WITHHELD, DOUBTFUL):
         if broken := [rule for rule in RULES if rule.status == status and rule.applies(evidence)]:
-            return Ruling(status, [Finding(rule, rule.reason.format(e=evidence, **lists)) for rule in broken])
+            return Ruling(status, [Finding(rule, rule.reason.format(e=evidence, **phrases)) for rule in broken])
     return Ruling(USABLE, [])

@@ -1,0 +1,206 @@
+"""A question's verdict, in plain words, computed from the answers that pass the screen."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.display.tables import number
+from flexdemand.studies.answers import PRICES, Answer, Answers
+from flexdemand.studies.screen import DOUBTFUL, USABLE, WITHHELD
+
+SAME_SIZE = 1.5  # the size survives if the largest answer is at most this many times the smallest
+MODEL, SIZE, SAMPLING = "the choice of model", "the market's size", "sampling error"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str  # the best of any answer
+    headline: str
+    basis: str
+    points: dict[str, str]  # by a word or two
+
+
+def verdict_of(answers: Answers, subject: str = "Prices of the affected products") -> Verdict:
+    """``subject`` names the prices that the question is about."""
+    if not answers.passing:
+        basis = "Nothing here can be cited. The reasons and their cures follow."
+        return Verdict(WITHHELD, "No model gives an answer that passes the screen.", basis, dict(_caveats(answers)))
+    spans = _spans(answers)
+    subject, plural = (subject, True) if answers.lead == PRICES else ("Consumer surplus", False)
+    points = {"Sign": _sign(answers, spans)}
+    if answers.points:
+        points["Size"] = _size(answers, spans)
+    if answers.threshold is not None and answers.lead == PRICES:
+        points["Threshold"] = _threshold(answers, spans, answers.threshold)
+    if len(ranking := _ranking(answers)) > 1:
+        points["Matters most"] = _matters_most(ranking)
+    if answers.lead == PRICES and (surplus := answers.shared["consumer_surplus"].dropna()).size:
+        points["Consumers"] = f"Their surplus {_movement(surplus, False)} of what they spend."
+    status = USABLE if any(answer.ruling.status == USABLE for answer in answers.passing) else DOUBTFUL
+    headline = f"{subject} {_movement(spans.get(MODEL, spans.get(SAMPLING, [])), plural)}."
+    return Verdict(status, headline, _basis(answers), points | dict(_caveats(answers)))
+
+
+def percent(value: float) -> str:
+    return f"{figure(value)}%"
+
+
+def figure(value: float) -> str:
+    """Two significant digits or one decimal, whichever is finer."""
+    size = abs(value)
+    return number(value, 1 if size >= 0.995 or size < 5e-5 else 2 if size >= 0.0995 else 3 if size >= 0.00995 else 4)
+
+
+def between(values: Iterable[float]) -> str:
+    low, high = percent(min(values := list(values))), percent(max(values))
+    return low if low == high else f"{low} to {high}"
+
+
+def names(answers: Iterable[Answer]) -> str:
+    return _joined([answer.model for answer in answers])
+
+
+def _joined(words: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _spans(answers: Answers) -> dict[str, list[float]]:
+    """The answers that can be had as each source of doubt is added to those before it, if it was examined."""
+    lead = answers.lead
+    curves = pd.concat([answer.curve_of(lead) for answer in answers.passing])
+    ends = [answer.numbers.loc[[lead], ["lower", "upper"]] for answer in answers.passing]
+    parts = {
+        MODEL: answers.shared[lead].to_numpy(),
+        SIZE: curves[["estimate", "least", "most"]].to_numpy(float) if curves["factor"].nunique() > 1 else np.empty(0),
+        SAMPLING: pd.concat([*ends, curves[["lower", "upper"]].astype(float)]).to_numpy(),
+    }
+    spans: dict[str, list[float]] = {}
+    for source, values in parts.items():
+        if (values := values[~np.isnan(values)]).size:
+            both = [*values, *(end for span in spans.values() for end in span)]
+            spans[source] = [min(both), max(both)]
+    return spans
+
+
+def _movement(values: Iterable[float], plural: bool) -> str:
+    ending, low, high = "" if plural else "s", min(values := list(values)), max(values)
+    if low > 0 or high < 0:
+        return f"{'rise' if low > 0 else 'fall'}{ending} by {between(map(abs, values))}"
+    return f"change{ending} by {between(values)}"
+
+
+def _basis(answers: Answers) -> str:
+    passing, usable = answers.passing, [a for a in answers.passing if a.ruling.status == USABLE]
+    if not answers.points:
+        basis = "That is the range of the bounds, which allows for sampling error and the market's size."
+    else:
+        shared, total = len(answers.shared_markets), answers.markets
+        where = f"all {total:,} markets" if shared == total else f"the {shared:,} of {total:,} markets that they share"
+        if len(answers.points) == 1:
+            where = where.replace("they share", "it solves")
+            basis = f"That is the answer of {names(answers.points)} alone, in {where}"
+        else:
+            basis = f"That is the range across {len(answers.points)} models, in {where}"
+        basis += ", at the assumed market size."
+    if not usable:
+        return f"{basis} Cite it only with the doubts below."
+    if len(usable) < len(passing) and (clean := answers.shared[answers.lead].filter([a.model for a in usable])).size:
+        return f"{basis} Without the doubtful ones it is {between(clean)}."
+    return f"{basis} {'Each' if len(passing) > 1 else 'It'} passes every check."
+
+
+def _survived(spans: dict[str, list[float]], level: float) -> tuple[list[str], str]:
+    """The sources of doubt that keep the answer on one side of a level, and the first that does not."""
+    broken = next((source for source, (low, high) in spans.items() if low <= level <= high), "")
+    held = list(spans)[: list(spans).index(broken)] if broken else list(spans)
+    is_alone = MODEL in spans and spans[MODEL][0] == spans[MODEL][1]
+    return [source for source in held if not (source == MODEL and is_alone)], broken
+
+
+def _sign(answers: Answers, spans: dict[str, list[float]]) -> str:
+    held, broken = _survived(spans, 0.0)
+    if not broken:
+        return f"Survives {_joined(held)}." if held else "Was put to no test."
+    start = f"Survives {_joined(held)}, but not" if held else "Does not survive"
+    unsure = [a for a in answers.passing if a.numbers["lower"][answers.lead] <= 0 <= a.numbers["upper"][answers.lead]]
+    if broken == SAMPLING and unsure:
+        return f"{start} {broken}: the interval includes zero under {names(unsure)}."
+    return f"{start} {broken}, which allows {between(spans[broken])}."
+
+
+def _size(answers: Answers, spans: dict[str, list[float]]) -> str:
+    def holds(source: str) -> bool:
+        low, high = spans[source]
+        return low * high > 0 and max(high / low, low / high) <= SAME_SIZE
+
+    tested = [source for source in spans if source != MODEL or len(answers.points) > 1]
+    held = [source for source in tested if holds(source)]
+    if not tested:
+        return "Was put to no test."
+    if held == tested:
+        text = f"Survives {_joined(held)}."
+    else:
+        text = f"Survives {_joined(held)}, but not" if held else "Does not survive"
+        text += f" {tested[len(held)]}."
+    if SIZE in spans:
+        factors = pd.concat([answer.curve_of(answers.lead) for answer in answers.points])["factor"]
+        text += f" With markets {factors.min():.2g} to {factors.max():.2g} times as large, the range is"
+        text += f" {between(spans[SIZE])}"
+        return text + (f"; with sampling error too, {between(spans[SAMPLING])}." if SAMPLING in spans else ".")
+    text += f" With sampling error the range is {between(spans[SAMPLING])}." if SAMPLING in spans else ""
+    return f"{text} Other market sizes were not tried."
+
+
+def _threshold(answers: Answers, spans: dict[str, list[float]], threshold: float) -> str:
+    mark, (_, broken) = f"{threshold:g}%", _survived(spans, threshold)
+    side = "above" if next(iter(spans.values()))[0] > threshold else "below"
+    if not broken:
+        return f"The change stays {side} {mark} throughout."
+    if broken == MODEL:
+        above = [answer for answer in answers.points if answers.shared[PRICES][answer.model] >= threshold]
+        text = f"The change reaches {mark} under {names(above)} only."
+    elif answers.points:
+        text = f"The change is {side} {mark} at the assumed size."
+    else:
+        return f"The range includes {mark}."
+    factors = {answer.model: answer.crossing(threshold) for answer in answers.points}
+    if crossings := [f"{factor:.2f} ({model})" for model, factor in factors.items() if np.isfinite(factor)]:
+        return f"{text} It crosses {mark} if markets are {_joined(crossings, 'or')} times as large."
+    if broken == SAMPLING:
+        return f"{text} But {mark} is within sampling error{' at some size' * (SIZE in spans)}."
+    return text + f" Errors in single markets' sizes can take it across {mark}." * (broken == SIZE)
+
+
+def _ranking(answers: Answers) -> dict[str, float]:
+    """How far each source of doubt alone moves the answer, most first: across models, or for the median model."""
+    lead, points = answers.lead, answers.points
+    curves = [curve["estimate"] for answer in points if len(curve := answer.curve_of(lead)) > 1]
+    widths = {
+        MODEL: [np.ptp(answers.shared[lead])] if len(points) > 1 else [],
+        SIZE: [np.ptp(curve) for curve in curves],
+        SAMPLING: [answer.numbers["upper"][lead] - answer.numbers["lower"][lead] for answer in points],
+    }
+    medians = pd.Series({source: pd.Series(values, dtype=float).median() for source, values in widths.items()})
+    return {str(source): width for source, width in medians.dropna().sort_values(ascending=False).items()}
+
+
+def _matters_most(ranking: dict[str, float]) -> str:
+    (first, most), *rest = ranking.items()
+    others = _joined([f"{figure(width)} for {source}" for source, width in rest])
+    return f"{first[0].upper()}{first[1:]}. It moves the answer by {figure(most)} points, against {others}."
+
+
+def _caveats(answers: Answers) -> Iterator[tuple[str, str]]:
+    for status, label in ((DOUBTFUL, "Doubts"), (WITHHELD, "Withheld")):
+        by_rule: dict[str, list[Answer]] = {}
+        for answer in (answer for answer in answers.each if answer.ruling.status == status):
+            for finding in answer.ruling.findings:
+                by_rule.setdefault(finding.rule.name, []).append(answer)
+        parts = [
+            f"{rule[0].upper()}{rule[1:]} ({'every model' if len(hit) == len(answers.each) > 1 else names(hit)})."
+            for rule, hit in by_rule.items()
+        ]
+        if parts:
+            yield label, " ".join(parts)
