@@ -189,6 +189,13 @@ def test_formulas_are_read_only_if_they_were_computed(path):
             fd.read_table(workbook(path, stored))
 
 
+def test_a_sheet_of_notes_is_not_taken_for_a_table(path):
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
+        pd.DataFrame({"Source": ["Our dealers", "Updated"], "": ["", 2024]}).to_excel(book, sheet_name="a", index=False)
+        CARS.to_excel(book, sheet_name="b", index=False)
+    assert_frame_equal(fd.read_table(path), CARS)
+
+
 def test_merged_sales_are_not_shared_out(path):
     with pytest.raises(fd.InputError, match="shares in C2 are merged"):
         fd.read_table(workbook(path, [("n", 0.25)], merged="C2:C3"))

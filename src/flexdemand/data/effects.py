@@ -36,17 +36,22 @@ class Effects:
             return within(values, self._distinct[0])
         # The tolerance is absolute, so work on columns of unit size.
         scale = np.maximum(np.abs(values).max(axis=0), 1e-300)
-        residuals = reduce(within, self._distinct, values / scale)
-        # One pass is exact in a balanced panel.
-        if any(np.abs(_means(residuals, levels)).max() > TOLERANCE for levels in self._distinct[:-1]):
-            try:
-                residuals = self._algorithm.residualize(residuals)
-            except RuntimeError as error:
-                raise InputError(
-                    f"The effects {listing(self.names)} overlap too little to be absorbed together. {error} Absorb "
-                    "fewer or coarser effects."
-                ) from error
-        return residuals * scale
+        residuals, left = values / scale, np.inf
+        # One pass is exact in a balanced panel, and a few are in most others. Go on while each gains much.
+        while True:
+            residuals = reduce(within, self._distinct, residuals)
+            before, left = left, max(np.abs(_means(residuals, levels)).max() for levels in self._distinct[:-1])
+            if not left > TOLERANCE:
+                return residuals * scale
+            if left > before / 4:
+                break
+        try:
+            return self._algorithm.residualize(residuals) * scale
+        except RuntimeError as error:
+            raise InputError(
+                f"The effects {listing(self.names)} overlap too little to be absorbed together. {error} Absorb fewer "
+                "or coarser effects."
+            ) from error
 
     @cached_property
     def degrees(self) -> int:

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from flexdemand.data.files.headers import FIRST_ROWS, STANDARD_NAMES, find_header, tidy
+from flexdemand.data.files.headers import FIGURE, FIRST_ROWS, STANDARD_NAMES, find_header, tidy
 from flexdemand.data.files.roles import Columns, Roles
 from flexdemand.data.files.values import is_id
 from flexdemand.data.files.workbooks import Merge, NewBook, OldBook, Stored, place
@@ -57,11 +57,11 @@ def _fill_merged(rows: Stored, merges: list[Merge], names: Sequence[str]) -> Non
 
 
 def _only_table(book: NewBook | OldBook) -> str:
-    words = {
-        name: {tidy(text) for row in book.rows(name, FIRST_ROWS) for text, _ in row if text} for name in book.names
-    }
-    filled = [name for name in words if words[name]] or book.names[:1]
-    tables = [name for name in filled if len(words[name] & STANDARD_NAMES) > 1] or filled
-    if len(tables) > 1:
+    """The sheet with standard names or, failing that, with rows of figures, as a sheet of notes has not."""
+    starts = {name: [[text for text, _ in row if text] for row in book.rows(name, FIRST_ROWS)] for name in book.names}
+    filled = [name for name, rows in starts.items() if any(rows)] or book.names[:1]
+    named = [name for name in filled if len(STANDARD_NAMES & {tidy(text) for row in starts[name] for text in row}) > 1]
+    figured = [name for name in filled if any(len(row) > 2 and any(map(FIGURE.fullmatch, row)) for row in starts[name])]
+    if len(tables := named or figured or filled) > 1:
         raise InputError(f"the sheets {listing(tables)} all hold tables. Choose one, as in sheet={tables[0]!r}.")
     return tables[0]

@@ -14,14 +14,18 @@ PART = 2**24
 
 def opened(path: Path) -> tuple[BinaryIO, str]:
     """The contents and their format. They are measured first, a part at a time, so a refusal takes no memory."""
-    limits.require_bytes(path.stat().st_size)
+    limits.require_bytes(stored := path.stat().st_size)
     with path.open("rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if is_packed else path.open("rb") as stream:
+        file.seek(0)
+        stream = gzip.GzipFile(fileobj=file) if is_packed else file
         part = stream.read(PART)
         kind, size, feeds, returns = format_of(part[:512], path), 0, 0, 0
         while part and (is_packed or kind == "text"):
             limits.require_bytes(size := size + len(part))
+            # Unpacking all would take a minute, and a table is about as dense throughout.
+            if size > limits.MOST_BYTES / 20 and (whole := size * stored / file.tell()) > 1.05 * limits.MOST_BYTES:
+                limits.require_bytes(int(whole))
             if kind == "text":
                 feeds += part.count(b"\n")
                 returns += 0 if feeds else part.count(b"\r")
