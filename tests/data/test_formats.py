@@ -20,6 +20,8 @@ from pandas.testing import assert_frame_equal
 import flexdemand as fd
 from flexdemand.data import limits
 from flexdemand.data.files import opening
+from flexdemand.studies.data import markets_of
+from flexdemand.studies.file import Study
 
 pytestmark = pytest.mark.filterwarnings("error::flexdemand.FlexdemandWarning")
 
@@ -247,3 +249,13 @@ def test_a_file_that_records_its_size_is_refused_by_that(path, monkeypatch):
         with monkeypatch.context() as patch, pytest.raises(fd.InputError, match="holds more than"):
             patch.setattr(limits, "MOST_BYTES", path.stat().st_size + 1)
             fd.read_table(path)
+
+
+def test_a_study_names_roles_as_the_library_does_even_if_pasted_from_a_page(tmp_path):
+    CARS.assign(price=2.0).to_csv(tmp_path / "cars.csv", index=False)
+    roles = ["market_ids: [year, country]", "product_ids: model", "prices: price", "shares: 1 / pop"]
+    text = "\n\u00a0\u00a0".join(["products:\u00a0cars.csv\nmodels: [mixed_logit]\ncolumns:", *roles])
+    (tmp_path / "cars.yaml").write_text(text + "\nspecification: {linear: prices}", encoding="utf-8")
+    data = markets_of(Study.read(tmp_path / "cars.yaml").data)
+    assert data.market_ids.tolist() == ["1998/España", "1998/Italy", "1999/Italy"]
+    assert data.shares.tolist() == [1 / 40, 1 / 40, 1 / 56, 1 / 57]

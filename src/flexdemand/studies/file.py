@@ -148,7 +148,9 @@ def _load(path: Path) -> Any:
     if set(path.stem) & set("{}"):
         raise InputError("the file's name names its results' folder, and cannot hold braces. Rename it.")
     try:
-        return yaml.load(path.read_bytes(), _Loader)
+        # Text pasted from a page may have no-break spaces around its keys.
+        start = rb"(?m)^(?: |\xc2\xa0)*(?:\w+:(?: |\xc2\xa0)*)?"
+        return yaml.load(re.sub(start, lambda key: key[0].replace(b"\xc2\xa0", b" "), path.read_bytes()), _Loader)
     except yaml.reader.ReaderError as error:
         raise InputError("this is not a study file in UTF-8. Save it in that encoding.") from error
     except yaml.MarkedYAMLError as error:
@@ -168,8 +170,9 @@ def _mapping(given: Any, role: str, keys: Sequence[str] | None = None) -> dict[s
     return mapping
 
 
-def _renames(given: Any) -> dict[str, str]:
-    return {new: str(old) for new, old in _mapping(given, "columns").items()}
+def _renames(given: Any) -> dict[str, str | list[str]]:
+    roles = _mapping(given, "columns")
+    return {new: list(map(str, old)) if isinstance(old, list) else str(old) for new, old in roles.items()}
 
 
 def _table(given: Any, role: str, folder: Path) -> dict[str, Any]:
