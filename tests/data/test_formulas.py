@@ -83,6 +83,8 @@ NAMED = FRAME.assign(**{"size.g": SIZE, "unit cost": SIZE, "scale": SIZE, "exp":
         ("I((size > 50) - (sale == 1))", (SIZE > 50) - SALE),
         ("I(~sale | new)", 1 - SALE * (1 - NEW)),
         ("I((sale == 1) ^ (new == 1))", abs(SALE - NEW)),
+        ("I(sale ^ (new == 1))", abs(SALE - NEW)),
+        ("I(size.map(lambda x: 50 < x < 90 or x == 20))", ((SIZE > 50) & (SIZE < 90)) | (SIZE == 20)),
         ("sqrt(size)", SIZE**0.5),
         ("size.g", SIZE),
         ("log(size.g)", np.log(SIZE)),
@@ -144,6 +146,7 @@ def test_other_rows_are_evaluated_with_the_samples_levels_and_means():
     ("formula", "cure"),
     [
         ("I(size^2)", "Write I(size**2)"),
+        ("I(size^cost)", "A power is **"),
         ("prices + prices**2", "Write I(prices**2)"),
         ("log(size)^2", "Write I(log(size)**2)"),
         ("(prices - 1)**2", "Write I((prices-1)**2)"),

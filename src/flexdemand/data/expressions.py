@@ -18,6 +18,7 @@ from flexdemand.errors import InputError, suggestion
 FUNCTIONS = {**TRANSFORMS, "sqrt": np.sqrt}
 # Names that stand for something of Python's or formulaic's without being called, unless a column has them.
 VALUES = {"np", "contr", "Sum", "Treatment", "Poly", "Helmert", "Diff", "float", "int", "bool", "str", "log", "exp"}
+VALUES |= {"abs", "len"}
 CATEGORICAL = ("C", "hashed")
 ARITHMETIC_METHODS = ("pow", "mul", "multiply", "add", "sub", "subtract", "rpow", "rmul", "radd", "rsub")
 # How R, Stata and plain Python write what is written otherwise here.
@@ -35,7 +36,8 @@ SPELLINGS = {
     "the term alone, and fixed={'x': 1}": ("offset",),
     "True": ("TRUE", "T", "true"),
     "False": ("FALSE", "F", "false"),
-    "np": ("numpy", "math"),
+    "C(np.digitize(x, [1, 2]))": ("cut",),
+    "np": ("numpy", "math", "pd"),
     "np.pi": ("pi",),
 }
 SPELT = {name: spelling for spelling, names in SPELLINGS.items() for name in names}
@@ -89,8 +91,14 @@ def _real(values: Any) -> Any:
 
 def _truth(values: Any) -> Any:
     if not np.isin(values, (0, 1)).all():
-        raise ValueError("&, | and ~ need conditions or dummies. Write each in brackets, as in I((x > 1) & (y == 2)).")
+        raise ValueError("&, |, ~ and ^ need conditions or dummies, as in I((x > 1) & (y == 2)). A power is **.")
     return values != 0
+
+
+def _may_be_condition(node: ast.expr) -> bool:
+    if isinstance(node, ast.BinOp | ast.UnaryOp):
+        return isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor | ast.Invert)
+    return not isinstance(node, ast.Constant)
 
 
 def _call(function: str, argument: ast.expr) -> ast.Call:
@@ -105,11 +113,13 @@ class _Rewriter(ast.NodeTransformer):
         self.variables: set[str] = set()
         self.labels: set[str] = set()
         self.in_labels = False
-        # A lambda or a comprehension works on single values, and cannot see our helpers.
-        scopes = (node for node in ast.walk(tree) if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp))
+        # A comprehension works on single values, and cannot see our helpers.
+        scopes = (node for node in ast.walk(tree) if isinstance(node, ast.ListComp | ast.GeneratorExp))
         self.scalars = {inner for scope in scopes for inner in ast.walk(scope)}
-        self.local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
-        self.local |= {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        self.local = {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+
+    def visit_Lambda(self, node: ast.Lambda) -> ast.expr:
+        return node  # it sees only its arguments
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self.local or (node.id in VALUES and node.id not in self.columns):
@@ -138,7 +148,7 @@ class _Rewriter(ast.NodeTransformer):
             # Slopes at the highest price, and counterfactuals, lie beyond the sample's range.
             node.keywords.append(ast.keyword("extrapolation", ast.Constant("extend")))
         self.in_labels = outside or name in CATEGORICAL
-        is_numeric = name in FUNCTIONS or name.startswith("np.") or name == "pow"
+        is_numeric = name in FUNCTIONS or bool(re.match(r"np\.(?!bitwise|invert)", name)) or name == "pow"
         visit: Callable[[ast.expr], ast.expr] = self._as_real if is_numeric else self.visit
         node.args = [visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
@@ -148,7 +158,7 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        if isinstance(node.op, ast.BitXor) and not all(isinstance(n, ast.Compare) for n in (node.left, node.right)):
+        if isinstance(node.op, ast.BitXor) and not all(map(_may_be_condition, (node.left, node.right))):
             raise self._error(f"'^' is not a power in Python. Write {self.text.replace(' ^ ', '**')}.")
         visit = self._as_truth if isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor) else self._as_real
         return ast.BinOp(visit(node.left), node.op, visit(node.right))
