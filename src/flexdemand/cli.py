@@ -125,7 +125,8 @@ def _study(file: Path, arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "study.json")).write_text(json.dumps({"studies": [str(file.resolve())]}))
         status = _snakemake(["studies", "--configfile", str(config), "--keep-going", *arguments])
-    return status or conclude(study)
+    is_dry = {"-n", "--dry-run", "--dryrun"} & set(arguments)  # an earlier run's verdict may no longer hold
+    return status if status or is_dry else conclude(study)
 
 
 def _snakemake(arguments: list[str]) -> int:

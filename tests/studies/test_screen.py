@@ -78,7 +78,7 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
     assert rows.loc["few", ["lower", "upper"]].isna().all() and rows.failure["few"] == rows.reason["few"] != ""
     verdict = verdict_of(answers)
     assert verdict.headline.endswith("rise by 1.0%.") and "the 19 of 20 markets that they share" in verdict.basis
-    assert verdict.points["Withheld"] == "Markets lost (few)."
+    assert verdict.points["Withheld"] == "Too many markets without an equilibrium (few)."
     assert [label.get_text() for label in answer_figure(answers).axes[0].get_yticklabels()] == ["all", "some"]
 
 

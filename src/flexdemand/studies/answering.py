@@ -23,6 +23,7 @@ from flexdemand.studies.questions import MEASURES, Question
 from flexdemand.studies.screen import WITHHELD, Evidence, screened
 from flexdemand.studies.solving import Solved
 
+MOST_NUDGED = 15  # of many parameters, most are effects, which the delta method need not move one by one
 Facts = dict[str, Any]
 Tables = dict[str, pd.DataFrame]
 
@@ -100,6 +101,7 @@ def _costs(fit: "AnyFit | None", fitted: Facts, facts: Mapping[str, Facts]) -> F
     return {
         "draw_seconds": time.process_time() - started,
         "fit_seconds": fitted["seconds"],
-        "parameters": len(fit.estimates),
-        "weight": len(fit.data) * (1 if method.resampling == "parametric" else 4),
+        "parameters": min(len(fit.estimates), MOST_NUDGED),
+        # With probes, a batch replays the searches of the draws before it, so batches had best be long.
+        "weight": 1 if fitted["probes"] else len(fit.data) * (1 if method.resampling == "parametric" else 4),
     }

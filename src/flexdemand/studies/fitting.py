@@ -36,6 +36,7 @@ def fit_model(job: Job) -> None:
         started = time.process_time()
         fit = call_with(method_named(model["method"]).estimate, arguments, model["method"], data, spec)
         facts["seconds"] = time.process_time() - started
+        facts["probes"] = bool((arguments.get("sieve") or {}).get("probes"))
         save_fit(fit, folder / "model.fit")
         estimates = estimates_of(fit)
         facts |= {"converged": bool(fit.converged), "notes": list(fit.notes), "summary": repr(fit)}

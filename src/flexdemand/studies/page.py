@@ -24,7 +24,7 @@ from flexdemand.studies import exports, figures, tables, terminal, verdict
 from flexdemand.studies.answers import Answers
 from flexdemand.studies.data import markets_of, truth_of
 from flexdemand.studies.file import slug
-from flexdemand.studies.margins import margins_table
+from flexdemand.studies.margins import margins_table, median_margins
 from flexdemand.studies.questions import Question, describe
 from flexdemand.studies.results import Fitted, Points, batches_of, of_question, stacked, with_curve, with_draws
 from flexdemand.studies.screen import RULES
@@ -35,7 +35,10 @@ def write_study(job: Job) -> None:
     folder, models = Path(job.output.page).parent, [Fitted.read(path) for path in job.input.models]
     points = [Points.read(path) for path in job.input.points]
     asked = list(_gathered(job, points))
-    verdicts = [verdict.verdict_of(answers, _subject(job.params.questions[answers.question])) for answers in asked]
+    column = job.params.observed_margins
+    margins = None if column is None else median_margins(markets_of(job.params.data), column, models)
+    overall = None if margins is None else margins.iloc[0]
+    verdicts = [verdict.verdict_of(found, _subject(job.params.questions[found.question]), overall) for found in asked]
     simulated = DESCRIPTION * any(answers.truth is not None for answers in asked)
 
     estimates = stacked(models, "estimates", exports.ESTIMATES)
@@ -53,7 +56,6 @@ def write_study(job: Job) -> None:
             for answers, found in zip(asked, verdicts, strict=True)
         ]
         densities = {m.name: _image(density_figure(table)) for m in models if len(table := m.table("density"))}
-    margins = job.params.observed_margins
     page = render(
         "study.html",
         title=job.params.title,
@@ -66,7 +68,8 @@ def write_study(job: Job) -> None:
         questions=questions,
         percent=verdict.percent,
         figure=verdict.figure,
-        margins=margins and margins_table(markets_of(job.params.data), margins, models),
+        capitalised=verdict.capitalised,
+        margins=None if margins is None else margins_table(margins),
         estimates=side_by_side,
         summary=tables.summary_table(models),
         markets=list(tables.market_tables(models)),

@@ -17,6 +17,7 @@ from flexdemand.studies.terminal import status_lines
 
 START_SECONDS = 2.0  # of every job
 PAGE_SECONDS = 5.0
+STRESS_REFITS = 10  # about, at each factor
 ROWS_A_BATCH = 250_000  # draws × rows: some seconds of work, beside which starting the job is cheap
 LEAST_BATCH, MOST_BATCH = 10, 100
 
@@ -26,7 +27,8 @@ def plan_the_rest(job: Job) -> None:
     asked = [Answers(name, [model.answer(name) for model in models]) for name in models[0].facts["questions"]]
     columns = ["question", "model", "measure", "estimate", "status", "reason", "markets", "failed_markets"]
     write_text(job.output.answers, csv(pd.concat([answers.frame() for answers in asked])[columns]))
-    factors = len(job.params.sizes["factors"]) if job.params.sizes else 0
+    sizes = job.params.sizes
+    factors = len(sizes["factors"]) * (STRESS_REFITS if sizes["stress"] else 1) if sizes else 0
     plan, seconds = remaining(models, job.params.draws, job.params.batch_size, factors)
     write_text(job.output.plan, json.dumps(plan))
 

@@ -87,7 +87,7 @@ STEEPER = (
 RULES = (
     Rule(
         WITHHELD,
-        "no fit",
+        "no result",
         "The model failed, or does not suit the data or the question.",
         lambda e: e.failure,
         "{e.failure}",
@@ -95,7 +95,7 @@ RULES = (
     ),
     Rule(
         WITHHELD,
-        "not converged",
+        "no convergence",
         "The estimator did not converge.",
         lambda e: not e.converged and not e.failure,
         "The estimator did not converge.",
@@ -103,7 +103,7 @@ RULES = (
     ),
     Rule(
         WITHHELD,
-        "demand slopes up",
+        "upward-sloping demand",
         "Demand does not slope down for more than 1% of the products.",
         lambda e: e.rising > 0.01,
         "Demand does not slope down for {e.rising:.1%} of the products.",
@@ -120,7 +120,7 @@ RULES = (
     ),
     Rule(
         WITHHELD,
-        "markets lost",
+        "too many markets without an equilibrium",
         f"No equilibrium is found in more than {MOST_LOST:.0%} of the markets.",
         lambda e: e.lost > MOST_LOST,
         "No equilibrium was found in {e.lost:.1%} of the markets, and the rest may not be typical.",
@@ -137,7 +137,7 @@ RULES = (
     ),
     Rule(
         WITHHELD,
-        "unbounded",
+        "an infinite range",
         "The range of the bounds is infinite at both ends.",
         lambda e: e.infinite_ends == 2,
         "The range is infinite: the set holds models with flat or rising demand, or with no equilibrium.",
@@ -162,7 +162,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "J test rejects",
+        "rejected by the J test",
         f"The J test rejects the model at {REJECTED_P:.0%}.",
         lambda e: e.j_test < REJECTED_P,
         "The J test rejects the model ({p}).",
@@ -171,7 +171,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "negative costs",
+        "many negative costs",
         "More than 10% of costs are negative.",
         lambda e: e.negative_costs > 0.1,
         "Implied costs are negative for {e.negative_costs:.0%} of the products.",
@@ -179,7 +179,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "parameter at its bound",
+        "a parameter at its bound",
         "A parameter is at its bound.",
         lambda e: e.at_bound,
         "At a bound: {at_bound}.",
@@ -187,7 +187,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "not identified",
+        "a parameter not identified",
         "A parameter is not identified at the estimates.",
         lambda e: e.unidentified,
         "Not identified: {unidentified}.",
@@ -195,7 +195,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "too few nodes",
+        "coarse integration",
         "A finer integration rule moves an estimate by more than half a standard error.",
         lambda e: e.simulation_error,
         "A finer integration rule moves an estimate by {e.simulation_error:.1f} standard errors.",
@@ -211,7 +211,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "some markets fail",
+        "some markets without a sound equilibrium",
         "More than 1% of the markets have no equilibrium or absurd prices.",
         lambda e: e.lost + e.wild > 0.01,
         "{e.lost:.1%} of the markets have no equilibrium and are left out, and {e.wild:.1%} have absurd prices.",
@@ -219,7 +219,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "extrapolated",
+        "extrapolation",
         "Under nonparametric demand, more than 10% of the new equilibria lie outside the data.",
         lambda e: e.extrapolated > 0.1,
         "In {e.extrapolated:.0%} of the markets, the new shares and prices are unlike any in the data.",
@@ -227,7 +227,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "bounded on one side",
+        "a range open at one end",
         "The range of the bounds is infinite at one end.",
         lambda e: e.infinite_ends == 1,
         "The range is infinite at one end.",
@@ -235,7 +235,7 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
-        "draws failed",
+        "many failed draws",
         "More than 10% of the bootstrap's draws fail. A draw fails if its answer would be withheld.",
         lambda e: e.failed_draws > 0.1,
         "{e.failed_draws:.0%} of the draws failed, so the interval leaves out the worst cases.",

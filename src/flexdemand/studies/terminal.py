@@ -18,7 +18,7 @@ WIDTH = 100
 def conclude(study: Study) -> int:
     """Print a finished run's verdicts. The exit status is 1 if every answer is withheld, or every model failed."""
     folder = Path(FOLDER, study.path.stem)
-    if not all((folder / name).exists() for name in ("index.html", "verdict.txt")):  # as after a dry run
+    if not all((folder / name).exists() for name in ("index.html", "verdict.txt")):  # Snakemake was asked for less
         return 0
     print((folder / "verdict.txt").read_text(encoding="utf-8"), f"Open {folder / 'index.html'}", sep="\n")
     if study.questions:

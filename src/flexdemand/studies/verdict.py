@@ -10,6 +10,7 @@ from flexdemand.display.tables import number
 from flexdemand.studies.answers import PRICES, Answer, Answers
 from flexdemand.studies.screen import DOUBTFUL, USABLE, WITHHELD
 
+OBSERVED = "Observed "  # the space keeps it apart from a model of that name
 SAME_SIZE = 1.5  # the size survives if the largest answer is at most this many times the smallest
 MODEL, SIZE, SAMPLING = "the choice of model", "the market's size", "sampling error"
 
@@ -22,8 +23,8 @@ class Verdict:
     points: dict[str, str]  # by a word or two
 
 
-def verdict_of(answers: Answers, subject: str = "Prices of the affected products") -> Verdict:
-    """``subject`` names the prices that the question is about."""
+def verdict_of(answers: Answers, subject: str = "Prices", margins: pd.Series | None = None) -> Verdict:
+    """``subject`` names the prices that the question is about. ``margins`` are the medians, observed and by model."""
     if not answers.passing:
         basis = "Nothing here can be cited. The reasons and their cures follow."
         return Verdict(WITHHELD, "No model gives an answer that passes the screen.", basis, dict(_caveats(answers)))
@@ -38,6 +39,11 @@ def verdict_of(answers: Answers, subject: str = "Prices of the affected products
         points["Matters most"] = _matters_most(ranking)
     if answers.lead == PRICES and (surplus := answers.shared["consumer_surplus"].dropna()).size:
         points["Consumers"] = f"Their surplus {_movement(surplus, False)} of what they spend."
+    if margins is not None and (implied := margins.filter([a.model for a in answers.points]).dropna()).size:
+        nearest = f", and {(implied - margins[OBSERVED]).abs().idxmin()} is nearest" * (len(implied) > 1)
+        points["Margins"] = (
+            f"The observed median is {percent(margins[OBSERVED])}. It is {between(implied)} as modelled{nearest}."
+        )
     status = USABLE if any(answer.ruling.status == USABLE for answer in answers.passing) else DOUBTFUL
     headline = f"{subject} {_movement(spans.get(MODEL, spans.get(SAMPLING, [])), plural)}."
     return Verdict(status, headline, _basis(answers), points | dict(_caveats(answers)))
@@ -56,6 +62,10 @@ def figure(value: float) -> str:
 def between(values: Iterable[float]) -> str:
     low, high = percent(min(values := list(values))), percent(max(values))
     return low if low == high else f"{low} to {high}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def names(answers: Iterable[Answer]) -> str:
@@ -189,7 +199,7 @@ def _ranking(answers: Answers) -> dict[str, float]:
 def _matters_most(ranking: dict[str, float]) -> str:
     (first, most), *rest = ranking.items()
     others = _joined([f"{figure(width)} for {source}" for source, width in rest])
-    return f"{first[0].upper()}{first[1:]}. It moves the answer by {figure(most)} points, against {others}."
+    return f"{capitalised(first)}. It moves the answer by {figure(most)} points, against {others}."
 
 
 def _caveats(answers: Answers) -> Iterator[tuple[str, str]]:
@@ -198,9 +208,7 @@ def _caveats(answers: Answers) -> Iterator[tuple[str, str]]:
         for answer in (answer for answer in answers.each if answer.ruling.status == status):
             for finding in answer.ruling.findings:
                 by_rule.setdefault(finding.rule.name, []).append(answer)
-        parts = [
-            f"{rule[0].upper()}{rule[1:]} ({'every model' if len(hit) == len(answers.each) > 1 else names(hit)})."
-            for rule, hit in by_rule.items()
-        ]
-        if parts:
-            yield label, " ".join(parts)
+        among = len(answers.passing if status == DOUBTFUL else answers.each)
+        whose = {rule: f"all {among} models" if len(hit) == among > 2 else names(hit) for rule, hit in by_rule.items()}
+        if whose:
+            yield label, " ".join(f"{capitalised(rule)} ({models})." for rule, models in whose.items())
