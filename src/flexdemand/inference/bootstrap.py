@@ -29,8 +29,8 @@ class Bootstrap:
     failures
         The reason for each draw that did not, by its number.
     normal
-        Whether intervals are the estimate ± a multiple of the draws' deviation, as for a shrunk nonparametric fit,
-        whose restrictions push the draws to one side.
+        Whether intervals are two-piece normal, as for a shrunk nonparametric fit: each end is a multiple of the draws'
+        deviation on that side of their median. They follow skewed draws as percentiles do, but need far fewer.
 
     Examples
     --------
@@ -53,10 +53,17 @@ class Bootstrap:
         """``estimate``, the draws' deviation ``std_error``, and the percentile or ``normal`` ``lower``, ``upper``."""
         require_level(level)
         lower, upper = (self.draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
-        if self.normal:  # Student's multiple, since the deviation is itself estimated from the draws
-            reach = special.stdtrit(len(self.draws) - 1, (1 + level) / 2) * self.draws.std()
-            lower, upper = self.estimate - reach, self.estimate + reach
+        if self.normal:
+            lower = np.minimum(self._two_piece_end(-1, level), self.estimate)
+            upper = np.maximum(self._two_piece_end(1, level), self.estimate)
         return pd.DataFrame({"estimate": self.estimate, "std_error": self.draws.std(), "lower": lower, "upper": upper})
+
+    def _two_piece_end(self, side: int, level: float) -> pd.Series:
+        """With Student's multiple, since the deviation is itself estimated from the draws on that side."""
+        gaps = (side * (self.draws - self.draws.median())).clip(lower=0)
+        count = (gaps > 0).sum().clip(lower=1)
+        reach = special.stdtrit(count, (1 + level) / 2) * ((gaps**2).sum() / count) ** 0.5
+        return self.draws.median() + side * reach.where(pd.Series(len(self.draws) > 1, reach.index))
 
     def join(self, *others: "Bootstrap") -> "Bootstrap":
         """These draws and those of other batches of the same bootstrap, in the order of their numbers."""
@@ -76,7 +83,7 @@ class Bootstrap:
         return Bootstrap(self.estimate, draws, failures, self.normal)
 
     def __repr__(self) -> str:
-        kind = "normal" if self.normal else "percentile"
+        kind = "two-piece normal" if self.normal else "percentile"
         return f"{self.intervals()}\n95% {kind} intervals from {len(self.draws)} draws; {len(self.failures)} failed."
 
 
