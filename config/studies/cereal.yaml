@@ -13,12 +13,11 @@ specification:
     mushy: [income, age]
 models:
   logit: {method: mixed_logit, specification: {random: null, demographics: null}}
+  nested_logit: {method: mixed_logit, specification: {nests: mushy, random: null, demographics: null}}
   mixed_logit: {}
   sieve: {degree: 3, specification: {random: 1}, sieve: {scale: {Intercept: 0.5}}}
-  bundles: {}  # any two cereals
-  nonparametric: {specification: {linear: prices}}  # 24 goods are too many for it, and the page says so
-  bounds: {outside_share: [0.3, 0.85], specification: {random: null, demographics: {prices: [income]}}}
 questions:
-  merger: {merge: [1, 2]}
+  merger: {merge: [1, 2], threshold: 5}
   tax: {tax: 0.01}
+intervals: delta
 draws: 50

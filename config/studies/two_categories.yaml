@@ -14,4 +14,5 @@ models:
 questions:
   cereal_merger: {merge: [1, 2]}
   cereal_and_milk_merger: {merge: [1, 3]}
+intervals: delta
 draws: 50

@@ -10,11 +10,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flexdemand.errors import InputError
+from flexdemand.errors import InputError, suggestion
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from flexdemand.studies.checking import Findings
 
 
@@ -48,7 +46,10 @@ def _parser() -> argparse.ArgumentParser:
     starter = commands.add_parser("starter", help="write a first study for a data file")
     for command in (check, starter):
         command.add_argument("file", type=Path, help="CSV, TSV, Parquet, Stata or Excel")
-        command.add_argument("--column", action="append", default=[], metavar="ROLE=NAME", help="as in prices=price")
+        roles = "as in prices=price, market_ids=year,country, market_size=pop/4 or demand_instruments0=cost"
+        command.add_argument("--column", action="append", default=[], metavar="ROLE=NAME", help=roles)
+        command.add_argument("--controls", metavar="A,B", help="the exogenous columns that shift demand")
+        command.add_argument("--nests", metavar="A[,B]", help="the column of nests, or two with the wider first")
         command.add_argument("--category", help="the column that sorts products into categories, for bundles")
         command.add_argument("--sheet", help="of a workbook")
         command.add_argument("--encoding", help="of a text file that is not Unicode, as in cp1250")
@@ -68,10 +69,11 @@ def _reading_options(given: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value}
 
 
-def _examine(given: argparse.Namespace) -> tuple["pd.DataFrame", "Findings"]:
+def _examine(given: argparse.Namespace) -> "Findings":
     from flexdemand.data.files.headers import tidy
     from flexdemand.data.reading import read_table
     from flexdemand.studies.checking import check_table
+    from flexdemand.studies.draft import Wishes
     from flexdemand.studies.outcomes import attempt
 
     if given.file.suffix.lower() in (".yaml", ".yml"):
@@ -80,37 +82,49 @@ def _examine(given: argparse.Namespace) -> tuple["pd.DataFrame", "Findings"]:
         frame = read_table(given.file, **_reading_options(given))
     if outcome.failure:
         raise InputError(outcome.failure)
-    category = given.category or "category"
-    given.category = next((name for name in (category, tidy(category)) if name in frame), given.category)
-    findings = check_table(frame, given.category)
+
+    def column(name: str, option: str) -> str:
+        if (found := name if name in frame else tidy(name)) not in frame:
+            raise InputError(f"--{option} names {name!r}, which is no column. {suggestion(found, frame.columns)}")
+        return found
+
+    def columns(option: str) -> list[str] | None:
+        names = getattr(given, option)
+        return None if names is None else [column(name, option) for name in names.split(",") if name]
+
+    category = given.category or ("category" if "category" in frame else None)
+    findings = check_table(
+        frame, Wishes(category and column(category, "category"), columns("nests"), columns("controls"))
+    )
     findings.cautions[:0] = outcome.warnings
-    return frame, findings
+    return findings
 
 
 def _check(given: argparse.Namespace) -> int:
-    findings = _examine(given)[1]
-    print(findings)
+    print(findings := _examine(given))
     return int(not findings.usable)
 
 
 def _starter(given: argparse.Namespace) -> int:
-    from flexdemand.data.markets import Markets
     from flexdemand.files import write_text
     from flexdemand.studies.starter import starter
 
     output = given.output or given.file.with_name(given.file.name.removesuffix(".gz")).with_suffix(".yaml")
-    frame, findings = _examine(given)
+    findings = _examine(given)
     if output.exists():
         raise InputError(f"{output} exists already. Delete it, or name another with --output.")
-    if not findings.usable:
+    if findings.draft is None:
         raise InputError(f"no study can be run on {given.file} as it is.\n\n{findings}")
-    file = Path(os.path.relpath(given.file.resolve(), output.resolve().parent)).as_posix()
-    text = starter(Markets(frame), findings, {"file": file, **_reading_options(given)}, given.category)
+    products = {"file": Path(os.path.relpath(given.file.resolve(), output.resolve().parent)).as_posix()}
+    reading = _reading_options(given)
+    reading["columns"] = reading.get("columns", {}) | findings.roles
     try:
-        write_text(output, text)
+        write_text(output, starter(findings.draft, products | reading))
     except OSError as error:
         raise InputError(f"{output} cannot be written: {error.strerror}. Name another with --output.") from error
-    print(f"Wrote {output}. Edit it, and run it with `flexdemand study`.")
+    if not findings.usable:
+        raise InputError(f"wrote {output}, but no model suits its specification. Its comments say what to change.")
+    print(f"Wrote {output}. Read it, edit it, and run it with `flexdemand study`.")
     return 0
 
 

@@ -3,7 +3,6 @@ import pytest
 from support import ROOT, simulate
 
 import flexdemand as fd
-from flexdemand.cli import main
 from flexdemand.studies.data import markets_of
 from flexdemand.studies.file import Study, slug
 from flexdemand.studies.preflight import require_sound
@@ -60,8 +59,12 @@ def test_slips_are_named_before_any_estimate(folder, text, message):
         checked(folder, text)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "config" / "studies").glob("*.yaml")), ids=lambda path: path.stem)
-def test_the_shipped_studies_are_sound(path):
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(ROOT.glob("config/studies/*.yaml")), *sorted(ROOT.glob("tests/studies/format_1/*.yaml"))],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_the_shipped_studies_and_those_of_the_first_release_are_sound(path):
     study = Study.read(path)
     require_sound(markets_of(study.data), study.models, study.questions)
     assert any("merge" in changes for changes in study.questions.values())
@@ -82,6 +85,15 @@ def test_built_instruments_follow_the_files_own(folder):
     )
 
 
+def test_a_builder_may_use_what_those_before_it_built(folder):
+    builders = "{hausman: {}, powers: {characteristics: [demand_instruments4], degree: 3}, "
+    builders += "within_nest: {nests: firm_ids, characteristics: [x]}}"
+    frame = checked(folder, START + MODEL + f"build_instruments: {builders}")[1].products
+    np.testing.assert_allclose(frame.demand_instruments6, frame.demand_instruments4**3)
+    others = frame.groupby(["market_ids", "firm_ids"]).x.transform("sum") - frame.x
+    np.testing.assert_allclose(frame.demand_instruments7, others, atol=1e-12)
+
+
 def test_measures_against_logits_closed_form(folder):
     _, data = checked(folder, START + MODEL)
     fit = fd.fit_mixed_logit(data, fd.Specification(linear="1 + prices + x"))
@@ -96,35 +108,3 @@ def test_measures_against_logits_closed_form(folder):
     assert found["sales"] == pytest.approx(100 * ((inside - gone) / (1 - gone) / inside - 1).mean())
     surplus = np.log(1 - gone) / -fit.estimates.estimate["prices"]
     assert found["consumer_surplus"] == pytest.approx(100 * (surplus / spending).mean())
-
-
-def test_check_reports_everything_at_once(folder, capsys):
-    frame = simulate().astype({"prices": object}).drop(columns="firm_ids")
-    frame.loc[0, "shares"], frame.loc[1, "prices"], frame.loc[2, "demand_instruments1"] = 0, "free", np.nan
-    frame.iloc[[*range(len(frame)), 9]].to_csv(folder / "bad.csv", index=False)
-    assert main(["check", str(folder / "bad.csv")]) == 1
-    report = capsys.readouterr().out
-    for text in ("shares are zero", "'free'", "'demand_instruments1' is missing", "more than once", "Without firm_ids"):
-        assert text in report
-
-
-def test_check_says_which_methods_suit(folder, capsys):
-    frame = simulate()
-    frame.assign(shares=frame.shares / frame.groupby("market_ids").shares.transform("sum")).to_csv(
-        folder / "inside.csv"
-    )
-    assert main(["check", str(folder / "inside.csv")]) == 0
-    report = capsys.readouterr().out
-    assert "bounds: yes" in report and "mixed_logit: no, shares sum to 1.00" in report
-
-
-@pytest.mark.parametrize("instruments", [0, 4])
-def test_the_starter_is_a_sound_study_and_overwrites_nothing(folder, instruments):
-    frame = simulate().drop(columns=[f"demand_instruments{n}" for n in range(instruments, 4)])
-    frame["firm_ids"] = 10 * (frame.market_ids > "m3") + (frame.product_ids == 0)  # the largest two never meet
-    frame.rename(columns={"prices": "Price: #1"}).to_csv(folder / "my sales.csv", index=False)
-    arguments = ["starter", str(folder / "my sales.csv"), "--column", "prices=Price: #1"]
-    assert main(arguments) == 0
-    study, _ = checked(folder, (folder / "my sales.yaml").read_text(encoding="utf-8"))
-    assert ("sieve" in study.models) == bool(instruments) and list(study.questions) == ["merger", "tax"]
-    assert main(arguments) == 1

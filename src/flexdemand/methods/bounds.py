@@ -1,21 +1,29 @@
 """A confidence set for when the outside share is not known."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from flexdemand.data.markets import Markets
+from flexdemand.errors import InputError
 from flexdemand.estimators.bounds.estimate import fit_bounds
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.bounds.problem import require_enough_markets
 from flexdemand.estimators.bounds.state import bounds_fit, bounds_state
-from flexdemand.methods.method import Method
+from flexdemand.methods.method import Method, Proposal
+from flexdemand.methods.trials import Trials
 
 
-def _outside(data: Markets) -> list[float]:
-    """The observed outside shares, and all that a market half or twice as large would give."""
-    inside = data.totals(data.shares) if "shares" in data.table else np.ones(1)
-    if inside.max() > 0.998:
-        return [0.1, 0.9]
-    return [float(max(np.floor(100 - 200 * inside.max()), 1) / 100), round(1 - float(f"{inside.min() / 2:.1g}"), 12)]
+def _propose(trials: Trials) -> Iterator[Proposal]:
+    def judge() -> str:
+        if trials.has_outside_good:
+            raise InputError(
+                "it is for data with no market size. With one, its range is seldom finite, and the study's curve over "
+                "market sizes says more."
+            )
+        require_enough_markets(len(trials.data.market_ids))
+        trials.require_instruments(1)
+        return trials.judge_prices() or "it gives only a range, which may be infinite. A market size would say more."
+
+    about = "The market's size is not known. Set the least and the greatest share of customers who may buy nothing."
+    yield Proposal("bounds", about, {"outside_share": [0.1, 0.9]}, judge)
 
 
 METHOD = Method(
@@ -24,6 +32,5 @@ METHOD = Method(
     made=lambda fit: isinstance(fit, Bounds),
     state=bounds_state,
     restore=bounds_fit,
-    require=lambda data, category: require_enough_markets(len(data.market_ids)),
-    propose=lambda data, instruments, category: {"outside_share": _outside(data)},
+    propose=_propose,
 )

@@ -1,27 +1,30 @@
 """Consumers who may buy several products."""
 
-from typing import Any
+from collections.abc import Iterator
 
-from flexdemand.data.bundles import Bundles
-from flexdemand.data.markets import Markets
-from flexdemand.data.specification import Specification
+from flexdemand.errors import InputError
 from flexdemand.estimators.bundles.estimate import fit_bundles
 from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.state import gmm_fit, gmm_state, has_synergies
 from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.estimators.structure import Structure
-from flexdemand.methods.method import Method, effective_f
+from flexdemand.methods.method import Method, Proposal, effective_f
+from flexdemand.methods.trials import Trials
 
 
-def _require(data: Markets, category: str | None) -> None:
-    structure = Structure.mixed_logit(data, Specification(linear="1 + prices"))
-    with_bundles(structure, category, bundles=None if category else Bundles(products=2))
+def _propose(trials: Trials) -> Iterator[Proposal]:
+    def judge() -> str:
+        if trials.category is None:
+            raise InputError("there are no categories to buy together. --category names their column.")
+        if len(trials.data.table.codes(trials.category)[1]) < 2:
+            raise InputError(f"{trials.category!r} has one category, and a bundle needs two.")
+        with_bundles(Structure.mixed_logit(trials.data, trials.spec), trials.category)
+        trials.require_instruments(2)
+        return trials.judge_prices()
 
-
-def _propose(data: Markets, instruments: int, category: str | None) -> dict[str, Any]:
-    options: dict[str, Any] = {"category": category} if category else {}
-    return options | ({"specification": {"random": None}} if instruments == 2 else {})
+    about = "A shopper may buy one product from each category, and categories may go together."
+    yield Proposal("bundles", about, {"category": trials.category or "category"}, judge)
 
 
 METHOD = Method(
@@ -33,7 +36,5 @@ METHOD = Method(
     resampling="parametric",
     delta=True,
     strength=effective_f,
-    require=_require,
     propose=_propose,
-    least_instruments=2,
 )

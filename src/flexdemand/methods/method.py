@@ -1,6 +1,6 @@
 """What studies and saved fits need to know about a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,8 +11,19 @@ if TYPE_CHECKING:
     from flexdemand.estimators.bounds.fit import Bounds
     from flexdemand.estimators.gmm.fit import GmmFit
     from flexdemand.estimators.nonparametric.fit import NonparametricFit
+    from flexdemand.methods.trials import Trials
 
 AnyFit: TypeAlias = "GmmFit | NonparametricFit | Bounds"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A model as a study would write it. ``judge`` raises an ``InputError`` if it does not suit, or returns a doubt."""
+
+    name: str
+    about: str
+    options: dict[str, Any]
+    judge: Callable[[], str]
 
 
 @dataclass(frozen=True)
@@ -33,8 +44,8 @@ class Method:
         Whether its fits have ``delta_method`` and ``over_market_sizes``.
     strength
         A fit's weakest first-stage F statistic.
-    require, least_instruments, propose
-        What data suit it, and the options that the starter writes.
+    propose
+        The models of this method that `check` judges and the starter writes.
     """
 
     name: str
@@ -46,9 +57,7 @@ class Method:
     resampling: str = ""
     delta: bool = False
     strength: Callable[[Any], float] | None = None
-    require: Callable[[Markets, str | None], object]
-    least_instruments: int = 1
-    propose: Callable[[Markets, int, str | None], dict[str, Any]]
+    propose: Callable[["Trials"], Iterable[Proposal]]
 
     def bootstrap(self, fit: Any, statistic: Callable[..., Any], **options: Any) -> Any:
         """The draws of the statistic. The options, such as ``draws`` and ``seed``, go to the fit's bootstrap."""

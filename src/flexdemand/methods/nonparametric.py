@@ -1,12 +1,21 @@
 """Inverse demand as Bernstein polynomials."""
 
-from flexdemand.data.specification import Specification
+from collections.abc import Iterator
+
+from flexdemand.errors import InputError
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
 from flexdemand.estimators.nonparametric.fit import NonparametricFit
-from flexdemand.estimators.nonparametric.options import Options, Restrictions
-from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.state import first_stage_strength, nonparametric_fit, nonparametric_state
-from flexdemand.methods.method import Method
+from flexdemand.methods.method import Method, Proposal
+from flexdemand.methods.trials import Trials
+
+
+def _propose(trials: Trials) -> Iterator[Proposal]:
+    def judge() -> str:
+        raise InputError("it is wild on most real data, so it is not proposed. See docs/nonparametric.md.")
+
+    yield Proposal("nonparametric", "", {}, judge)
+
 
 METHOD = Method(
     "nonparametric",
@@ -16,6 +25,5 @@ METHOD = Method(
     restore=nonparametric_fit,
     resampling="score",
     strength=first_stage_strength,
-    require=lambda data, category: Sample.of(data, Specification(linear="prices"), Options(Restrictions())),
-    propose=lambda data, instruments, category: {"specification": {"linear": "prices", "absorb": None, "random": None}},
+    propose=_propose,
 )

@@ -1,97 +1,89 @@
-"""``flexdemand check``: what a table holds, all that is wrong with it, and which methods it can support."""
+"""``flexdemand check``: what a table holds, all that is wrong with it, and which models it can support."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from string import digits
 
 import numpy as np
 import pandas as pd
 
+from flexdemand.data.cautions import cautions
 from flexdemand.data.columns import DataTable
-from flexdemand.data.formulas import DesignMatrix
-from flexdemand.data.limits import MOST_PRODUCTS
-from flexdemand.data.markets import Markets, market_sizes
-from flexdemand.data.regression import Regression
-from flexdemand.data.specification import Specification
+from flexdemand.data.markets import (
+    Markets,
+    market_sizes,
+    require_few_products,
+    require_one_row_each,
+    require_positive,
+    with_sales,
+)
 from flexdemand.errors import counted, listing
-from flexdemand.methods import METHODS, method_named
+from flexdemand.studies.draft import Draft, Wishes
+from flexdemand.studies.guesses import RESERVED, Columns, characteristics
 from flexdemand.studies.outcomes import attempt
 
-RESERVED = ("market_ids", "product_ids", "firm_ids", "shares", "quantities", "market_size", "prices")
-PLAINEST = Specification(linear="1 + prices")
 RENAME = "Rename a column, or name it with --column {}=NAME."
+GUESSED = {
+    "market_size": "{!r} is taken for the market's size, by its name. If it is not, use --column market_size=NAME.",
+    "demand_instruments": "{!r} is taken for a cost shifter, by its name. It must be unrelated to demand shocks.",
+}
 
 
 @dataclass
 class Findings:
     contents: list[str] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)  # that stop every method, or a column's use
+    problems: list[str] = field(default_factory=list)  # that stop every model, or a column's use
     cautions: list[str] = field(default_factory=list)
-    obstacles: dict[str, str] = field(default_factory=dict)  # by method; empty if the data can support it
-    instruments: int = 0
-
-    def shortage(self, method: str) -> str:
-        least = method_named(method).least_instruments
-        return f"It needs {counted(least, 'instrument')} or more." * (self.instruments < least)
+    roles: dict[str, str] = field(default_factory=dict)  # that were guessed, as `read_table` takes them
+    draft: Draft | None = None  # unless there are problems
 
     @property
     def usable(self) -> bool:
-        return not self.problems and not all(self.obstacles.values())
+        return self.draft is not None and not all(verdict.obstacle for verdict in self.draft.verdicts)
 
     def __str__(self) -> str:
-        methods = []
-        for name, obstacle in self.obstacles.items():
-            verdict = f"not yet. {self.shortage(name)}" if self.shortage(name) else "yes"
-            methods.append(f"{name}: {f'no, {obstacle}' if obstacle else verdict}")
-        sections = {
-            "Contents": self.contents,
-            "Problems": self.problems or ["None found."],
-            "Cautions": self.cautions,
-            "Methods": methods or ["Mend the problems first."],
-        }
+        sections = {"Contents": self.contents, "Problems": self.problems or ["None found."], "Cautions": self.cautions}
+        if self.draft is None:
+            sections["Models"] = ["Mend the problems first."]
+        else:
+            sections["The starter's specification"] = self.draft.summary()
+            sections["Models"] = [f"{verdict.proposal.name}: {verdict}" for verdict in self.draft.verdicts]
         return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
 
-def check_table(frame: pd.DataFrame, category: str | None = None) -> Findings:
+def check_table(frame: pd.DataFrame, wishes: Wishes | None = None) -> Findings:
     table = DataTable.of(frame, "products")
-    findings = Findings(list(_contents(table)))
+    findings = Findings(list(_contents(table)), cautions=[*cautions(table), *_cautions(table)])
 
-    def failure_of(check: Callable[[], object]) -> str:
+    def run(check: Callable[[], object]) -> None:
         with attempt() as outcome:
             check()
         findings.cautions += [text.removeprefix(f"{table.source}: ") for text in outcome.warnings]
-        return outcome.failure.removeprefix(f"{table.source}: ")
+        findings.problems += [outcome.failure.removeprefix(f"{table.source}: ")] * bool(outcome.failure)
 
-    findings.problems = [*_absent(table), *filter(None, map(failure_of, _column_checks(table))), *_row_problems(table)]
-    if not findings.problems and (failure := failure_of(lambda: Markets(frame))):
-        findings.problems.append(failure)
-    findings.cautions += _cautions(table)
-    if findings.problems:
-        if "shares" in table and "market_ids" in table:  # found with the methods, when those can be tried
-            totals = pd.to_numeric(frame["shares"], errors="coerce").groupby(frame["market_ids"]).sum()
-            if len(full := totals[totals > 0.998]):
-                findings.cautions.append(
-                    f"shares sum to 1 or more, up to {full.max():.4g}, in {counted(len(full), 'market')} "
-                    f"({listing(full.index)}). Divide percentages by 100; else only bounds or bundles can fit them."
-                )
-        return findings
+    def draft() -> None:
+        findings.roles = Columns(Markets(frame).table).roles()
+        guessed = {role: GUESSED[role.rstrip(digits)].format(name) for role, name in findings.roles.items()}
+        findings.cautions += guessed.values()
+        data = Markets(frame.rename(columns={name: role for role, name in findings.roles.items()}))
+        findings.draft = Draft.of(data, wishes or Wishes())
+        findings.draft.reasons |= guessed
 
-    data = Markets(frame)
-    with attempt() as outcome:
-        regression = Regression.of(DesignMatrix.of(PLAINEST.linear, data.table), PLAINEST)
-        findings.instruments = regression.instruments.shape[1] - regression.included_instruments
-    findings.cautions += [
-        text.removeprefix(f"{table.source}: ") for text in [outcome.failure, *outcome.warnings] if text
-    ]
-    findings.obstacles = {name: failure_of(partial(method_named(name).require, data, category)) for name in METHODS}
-    findings.cautions = list(dict.fromkeys(findings.cautions))
+    findings.problems += _absent(table)
+    for check in _checks(table):
+        run(check)
+    if not findings.problems:
+        run(draft)
+    elif "shares" in table and "market_ids" in table:  # found with the models, when those can be judged
+        totals = pd.to_numeric(frame["shares"], errors="coerce").groupby(frame["market_ids"]).sum()
+        if len(full := totals[totals > 0.998]):
+            findings.cautions.append(
+                f"shares sum to 1 or more, up to {full.max():.4g}, in {counted(len(full), 'market')} "
+                f"({listing(full.index)}). Divide percentages by 100; else only bounds or bundles can fit them."
+            )
+    findings.problems, findings.cautions = (list(dict.fromkeys(f)) for f in (findings.problems, findings.cautions))
     return findings
-
-
-def characteristics(table: DataTable) -> list[str]:
-    """The numeric columns that have no fixed role, and are not ids or instruments."""
-    numeric = [str(name) for name, values in table.frame.items() if pd.api.types.is_numeric_dtype(values)]
-    return [n for n in numeric if n not in RESERVED and not n.endswith(("_ids", "_id")) and "_instruments" not in n]
 
 
 def _contents(table: DataTable) -> Iterator[str]:
@@ -118,38 +110,31 @@ def _absent(table: DataTable) -> Iterator[str]:
         yield f"There is no column 'shares' or 'quantities'. {RENAME.format('shares')}"
 
 
-def _column_checks(table: DataTable) -> Iterator[Callable[[], object]]:
+def _checks(table: DataTable) -> Iterator[Callable[[], object]]:
+    """Those of ``Markets``, which stops at the first that fails. Each gets the rows that it can judge."""
+    frame = table.frame
+    sales = "shares" if "shares" in table else "quantities"
+
+    def having(*names: str) -> DataTable:
+        return DataTable(frame.dropna(subset=names), table.source)
+
     for name in [*RESERVED, *table.numbered("demand_instruments")]:
         if name in table:
-            yield partial(table.series, name)
+            yield partial(with_sales, table, sales, False) if name == sales else partial(table.series, name)
             if not name.endswith("_ids"):
-                yield partial(DataTable(table.frame[table.frame[name].notna()], table.source).numbers, name)
-    if "market_size" in table and table.frame[["market_size"]].notna().all(axis=None) and "market_ids" in table:
-        yield partial(market_sizes, table)
-
-
-def _row_problems(table: DataTable) -> Iterator[str]:
-    """``Markets`` stops at the first of these. Here all are listed, even if other columns cannot be read."""
-    frame = table.frame
-    if (sales := "shares" if "shares" in table else "quantities") in table:
+                yield partial(having(name).numbers, name)
+    if sales in table:
         values = pd.to_numeric(frame[sales], errors="coerce").to_numpy(float, na_value=np.nan)
-        if (values == 0).any():
-            yield (
-                f"{sales} are zero in {table.where(values == 0)}. Aggregate over time or products, or treat them as "
-                "not on sale with drop_zero_shares."
-            )
-        if (values < 0).any():
-            yield f"{sales} are negative in {table.where(values < 0)}. Correct or drop those rows."
-    ids = ["market_ids", "product_ids"]
-    if all(name in table for name in ids) and (repeated := frame.duplicated(ids).to_numpy()).any():
-        yield f"A product appears more than once in a market, in {table.where(repeated)}. Add the repeated rows up."
-    if "market_ids" in table and (largest := frame.groupby("market_ids").size().max()) > MOST_PRODUCTS:
-        yield f"A market has {largest:,} products, and the limit is {MOST_PRODUCTS:,}. Group the smallest."
+        yield partial(require_positive, DataTable(frame[np.isfinite(values) & (values != 0)], table.source), sales)
+    if "market_ids" in table and len(placed := having("market_ids")):
+        yield lambda: require_few_products(placed, *placed.codes("market_ids"))
+        if "market_size" in table and len(sized := having("market_ids", "market_size")):
+            yield partial(market_sizes, sized)
+        if "product_ids" in table and len(named := having("market_ids", "product_ids")):
+            yield lambda: require_one_row_each(named, named.codes("market_ids")[0], named.codes("product_ids")[0])
 
 
 def _cautions(table: DataTable) -> Iterator[str]:
-    if not table.numbered("demand_instruments"):
-        yield "There are no demand_instruments0, … columns. Name others in `instruments`, or use build_instruments."
     if "firm_ids" not in table:
         yield f"Without firm_ids there are no costs, mergers or taxes. {RENAME.format('firm_ids')}"
     if "product_ids" not in table:
