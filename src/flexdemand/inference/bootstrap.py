@@ -29,8 +29,9 @@ class Bootstrap:
     failures
         The reason for each draw that did not, by its number.
     normal
-        Whether intervals are two-piece normal, as for a shrunk nonparametric fit: each end is a multiple of the draws'
-        deviation on that side of their median. They follow skewed draws as percentiles do, but need far fewer.
+        Whether intervals are two-piece normal, as for a shrunk nonparametric fit. Each end lies beyond both the
+        estimate and the draws' median, by a multiple of the draws' deviation on that side of their median. They
+        follow skewed draws as percentiles do, but need far fewer.
 
     Examples
     --------
@@ -54,8 +55,7 @@ class Bootstrap:
         require_level(level)
         lower, upper = (self.draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
         if self.normal:
-            lower = np.minimum(self._two_piece_end(-1, level), self.estimate)
-            upper = np.maximum(self._two_piece_end(1, level), self.estimate)
+            lower, upper = (self._two_piece_end(side, level) for side in (-1, 1))
         return pd.DataFrame({"estimate": self.estimate, "std_error": self.draws.std(), "lower": lower, "upper": upper})
 
     def _two_piece_end(self, side: int, level: float) -> pd.Series:
@@ -63,7 +63,8 @@ class Bootstrap:
         gaps = (side * (self.draws - self.draws.median())).clip(lower=0)
         count = (gaps > 0).sum().clip(lower=1)
         reach = special.stdtrit(count, (1 + level) / 2) * ((gaps**2).sum() / count) ** 0.5
-        return self.draws.median() + side * reach.where(pd.Series(len(self.draws) > 1, reach.index))
+        outer = side * np.maximum(side * self.draws.median(), side * self.estimate)
+        return outer + side * reach.where(pd.Series(len(self.draws) > 1, reach.index))
 
     def join(self, *others: "Bootstrap") -> "Bootstrap":
         """These draws and those of other batches of the same bootstrap, in the order of their numbers."""
