@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from flexdemand.estimators.sieve.estimate import fit_sieve as fit_sieve
     from flexdemand.estimators.sieve.options import Sieve as Sieve
     from flexdemand.estimators.sieve.plots import plot_taste_density as plot_taste_density
+    from flexdemand.estimators.simulation import simulate as simulate
+    from flexdemand.estimators.supply.options import Supply as Supply
     from flexdemand.inference.medians import median_bounds as median_bounds
     from flexdemand.models.integration import Integration as Integration
     from flexdemand.storage.fits import load_fit as load_fit
@@ -51,6 +53,7 @@ _HOMES = {
     "Search": "estimators.gmm.options",
     "Sieve": "estimators.sieve.options",
     "Specification": "data.specification",
+    "Supply": "estimators.supply.options",
     "Synergy": "estimators.bundles.options",
     "characteristic_sums": "data.instruments",
     "compare_fits": "estimators.comparison",
@@ -69,6 +72,7 @@ _HOMES = {
     "plot_taste_density": "estimators.sieve.plots",
     "read_table": "data.reading",
     "save_fit": "storage.fits",
+    "simulate": "estimators.simulation",
     "simulate_two_goods": "data.simulated",
 }
 

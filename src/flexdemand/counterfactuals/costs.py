@@ -36,17 +36,17 @@ class CostModel:
         if not self.moves_with_output:
             return self.index[rows]
         frame = self._variables.iloc[rows.ravel()].reset_index(drop=True)
-        growth = shares.ravel() / self.design.table.numbers("shares")[rows.ravel()]
+        # A market that diverges is NaN, which a formula would refuse as missing.
+        growth = np.nan_to_num(shares.ravel()) / self.design.table.numbers("shares")[rows.ravel()]
         frame = frame.assign(**{name: frame[name].to_numpy(float) * growth for name in OUTPUT if name in frame})
         moving = self.design.uses(OUTPUT[0]) | self.design.uses(OUTPUT[1])
-        values = np.asarray(self.design.recipe.get_model_matrix(frame, context={}))
-        change = (values - self.design.values[rows.ravel()])[:, moving]
+        change = (self.design.evaluate(frame) - self.design.values[rows.ravel()])[:, moving]
         return self.index[rows] + (change @ np.nan_to_num(self.coefficients[moving])).reshape(rows.shape)
 
     @cached_property
     def _variables(self) -> pd.DataFrame:
         frame = self.design.table.frame
-        return frame[[name for name in frame.columns if self.design.uses(name).any()]]
+        return frame[self.design.variables]
 
 
 @dataclass(frozen=True)

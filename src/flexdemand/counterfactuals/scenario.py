@@ -111,8 +111,8 @@ class _Rows:
             return np.full(len(self.after), float(values))
         if self.lineup is None or np.ndim(values) == 0:
             return self.after.table.numbers(values, role)
-        if len(self.after) > len(self.before) and np.shape(values)[0] == len(self.after):
-            return self.after.table.numbers(np.asarray(values), role)
+        if not isinstance(values, pd.Series) and np.shape(values)[0] == len(self.after):
+            return self.after.table.numbers(values, role)
         if (self.lineup.like < 0).any():
             raise InputError(f"{role} has no value for the entrants. Give one number, or name a column that they have.")
         return self.before.table.numbers(values, role)[self.lineup.like]

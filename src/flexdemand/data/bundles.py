@@ -82,6 +82,7 @@ class Menu:
     products: Ints  # (rows,)
     listed: Ints | None  # (bundles, all products) units
     size: int  # the most units in any option
+    category: str | None = None  # the column
 
     @classmethod
     def of(cls, data: Markets, category: str | None, bundles: Bundles | None) -> "Menu":
@@ -91,7 +92,7 @@ class Menu:
             categories, ids = data.table.codes(category, "category")
         bundles = Bundles(products=1 if len(ids) > 1 else 2) if bundles is None else bundles
         require_instance(bundles, Bundles)
-        menu = cls(bundles, categories, ids, data.layout.products, None, 0)
+        menu = cls(bundles, categories, ids, data.layout.products, None, 0, category)
         if bundles.listed is not None:
             listed = _listed_units(data, _as_lists(bundles.listed))
             return replace(menu, listed=listed, size=int(listed.sum(axis=1).max(initial=1)))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints
+from flexdemand.data.alignment import aligned
 from flexdemand.data.dtypes import unwrapped
 from flexdemand.data.limits import require_rows
 from flexdemand.errors import InputError, counted, listing, suggestion
@@ -63,8 +64,8 @@ class DataTable:
             if column not in self:
                 raise self.error(f"there is no column {column!r}. {suggestion(column, self.frame.columns)}")
             values, role = self.frame[column], f"column {column!r}"
-        elif isinstance(column, pd.Series) and column.index.is_unique and self.frame.index.isin(column.index).all():
-            values = column.reindex(self.frame.index)
+        elif isinstance(column, pd.Series):
+            values = aligned(column, self.frame, role)
         elif np.ndim(column) == 0:
             values = pd.Series(column, index=self.frame.index)
         else:

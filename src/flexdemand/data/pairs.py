@@ -1,6 +1,6 @@
 """A formula in the characteristics of both products of a pair."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,12 @@ class PairTerms:
     kinds: Ints  # (rows,)
     keys: Ints  # (kinds of pair,) sorted
     values: Floats  # (kinds of pair + 1, terms); the last row, of zeros, stands for pairs that are in no bundle
+    formula: str
+    columns: tuple[str, ...]  # of the products, that it reads
 
     @classmethod
-    def of(cls, formula: str, data: Markets, menu: Menu) -> "PairTerms":
+    def of(cls, formula: str, data: Markets, menu: Menu, fitted: DesignMatrix | None = None) -> "PairTerms":
+        """With a ``fitted`` design, its terms for the pairs of other products."""
         if not isinstance(formula, str):
             raise InputError(f"The synergy must be a formula such as '1', or a flexdemand.Synergy, not {formula!r}.")
         sources = {name: _source(name, data, menu) for name in variables_of(parse_formula(formula))}
@@ -55,10 +58,14 @@ class PairTerms:
             {name: _column(data, menu, *source, first, second) for name, source in sources.items()},
             index=pd.RangeIndex(len(first)),
         )
-        design = DesignMatrix.of(formula, DataTable(frame, f"{data.table.source} (pairs of products)"))
+        pairs = DataTable(frame, f"{data.table.source} (pairs of products)")
+        if fitted is None:
+            design = DesignMatrix.of(formula, pairs)
+        else:
+            design = replace(fitted, table=pairs, values=fitted.evaluate(frame))
         values = design.values[: len(keys)].copy()
         values[within] = (values[within] + design.values[len(keys) :]) / 2
-        return cls(design, kinds, keys, np.vstack([values, np.zeros(values.shape[1])]))
+        return cls(design, kinds, keys, np.vstack([values, np.zeros(values.shape[1])]), formula, tuple(columns))
 
     def index(self, rows: Ints, menu: Menu) -> Ints:
         """The row of ``values`` for each pair, as (markets, products, products)."""

@@ -24,15 +24,6 @@ class Response:
         return np.abs(self.slopes.diagonal(0, 1, 2) if self.lambda_diagonal is None else self.lambda_diagonal)
 
 
-@dataclass(frozen=True)
-class SurplusChange:
-    """Consumer surplus per potential customer, as (markets,). What a model does not define is NaN."""
-
-    before: Floats
-    after: Floats
-    change: Floats
-
-
 class Demand(Protocol):
     """Demand in a block of markets, with everything but prices held fixed."""
 

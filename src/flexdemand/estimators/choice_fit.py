@@ -1,17 +1,21 @@
 """A discrete-choice model at given parameters: it adds welfare to what every fit can answer."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
+from flexdemand.counterfactuals.lineup import Lineup
+from flexdemand.counterfactuals.system import DemandSystem
 from flexdemand.counterfactuals.welfare import report_price_lovers
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
 from flexdemand.economics.discrete_choice import ChoiceDemand
 from flexdemand.errors import InputError
 from flexdemand.estimators.bundles import answers as bundles
+from flexdemand.estimators.changes import changed_model
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.groups import group_elasticities
 from flexdemand.estimators.structure import Structure
@@ -90,6 +94,10 @@ class ChoiceFit(Fit):
     def _blocks(self, keep: Bools | None = None) -> list[Block]:
         model = self._structure.model
         return model.blocks if keep is None or keep.all() else model.layout.blocks(model.tastes.consumers, keep)
+
+    def _facing(self, lineup: Lineup) -> DemandSystem:
+        structure, delta, costs = changed_model(self._structure, self._beta, self._delta, self._cost_model, lineup)
+        return replace(ChoiceFit(structure, self._beta, self._theta, delta)._system, cost_model=costs)
 
 
 def known_model(structure: Structure, values: Mapping[str, float]) -> ChoiceFit:

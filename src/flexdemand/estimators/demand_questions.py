@@ -16,7 +16,6 @@ from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.economics.demand import Demand, diversion_ratios
-from flexdemand.errors import InputError
 
 
 class DemandQuestions(ABC):
@@ -29,9 +28,9 @@ class DemandQuestions(ABC):
     def _demand(self, block: Block) -> Demand:
         """Demand in a block, which may lack some of its markets' products."""
 
+    @abstractmethod
     def _facing(self, lineup: Lineup) -> DemandSystem:
         """The same consumers, offered other products. What the model does not define is refused."""
-        raise InputError("This model cannot change characteristics or add products. Use fit_mixed_logit.")
 
     def _blocks(self, keep: Bools | None = None) -> list[Block]:
         return self.data.layout.blocks(keep=keep)

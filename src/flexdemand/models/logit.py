@@ -7,6 +7,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each, solve_positive
 from flexdemand.data.layout import Block
+from flexdemand.data.markets import Markets
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices
 
@@ -21,6 +22,7 @@ class SingleProducts:
     """The logit choice set. It has no parameters, so it is also its own family of choice sets."""
 
     parameters: tuple[Parameter, ...] = ()
+    columns: tuple[str, ...] = ()
 
     def choose(self, utilities: Floats, weights: Floats) -> "LogitChoices":
         shift: Floats | float = 0.0
@@ -37,6 +39,9 @@ class SingleProducts:
         return np.log(shares / _outside(shares, weights))
 
     def take(self, markets: Ints) -> "SingleProducts":
+        return self
+
+    def on(self, data: Markets) -> "SingleProducts":
         return self
 
     def at(self, theta: Floats, block: Block) -> "SingleProducts":

@@ -11,6 +11,7 @@ import numpy as np
 
 from flexdemand.arrays import Bools, Floats
 from flexdemand.data.layout import Block, Layout
+from flexdemand.data.markets import Markets
 from flexdemand.models.inversion import TOLERANCE, invert
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices, ChoiceSet, Population
@@ -22,6 +23,13 @@ class ChoiceFamily(Protocol):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those of the products that shape the choice sets."""
+
+    def on(self, data: Markets) -> "ChoiceFamily":
+        """The choice sets of other products, with the same parameters."""
 
     def at(self, theta: Floats, block: Block) -> ChoiceSet: ...
 

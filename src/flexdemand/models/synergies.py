@@ -10,6 +10,7 @@ import numpy as np
 from flexdemand.arrays import Floats, Ints
 from flexdemand.data.bundles import Menu
 from flexdemand.data.layout import Block
+from flexdemand.data.markets import Markets
 from flexdemand.data.pairs import PairTerms
 from flexdemand.errors import InputError
 from flexdemand.models.bundles import BundleChoices, ListedBundles, pair_sums
@@ -43,6 +44,15 @@ class Synergies:
     def lists_options(self) -> bool:
         """Whether the bundles must be enumerated."""
         return self.menu.size > 2 or len(self._classes[0]) > MOST_CLASSES
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*([] if self.menu.category is None else [self.menu.category]), *self.terms.columns)
+
+    def on(self, data: Markets) -> "Synergies":
+        menu = Menu.of(data, self.menu.category, self.menu.bundles)
+        terms = PairTerms.of(self.terms.formula, data, menu, self.terms.design)
+        return Synergies(self.means, menu, terms, self.deviations)
 
     def at(self, theta: Floats, block: Block) -> PairBundles | ListedBundles:
         index = self._index(block)

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints, diagonal
+from flexdemand.counterfactuals.cautions import report_prices
+from flexdemand.counterfactuals.lineup import Lineup
+from flexdemand.counterfactuals.scenario import Scenario
+from flexdemand.counterfactuals.system import DemandSystem
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
-from flexdemand.economics.demand import SurplusChange, elasticities
+from flexdemand.economics.demand import elasticities
 from flexdemand.economics.inverted import InvertedDemand
-from flexdemand.economics.price_paths import surplus_along_line
 from flexdemand.errors import InputError, listing, require_level, suggestion
 from flexdemand.estimators.fit import Counterfactual, Fit
+from flexdemand.estimators.nonparametric.changes import changed_equations
 from flexdemand.estimators.nonparametric.equations import Equations
 from flexdemand.estimators.nonparametric.support import DataRegion
-from flexdemand.estimators.scenario import Scenario
 from flexdemand.models.inverse_demand import Points
 
 # A slope counts as breaking a restriction only beyond this share of the typical own slope: the solver's accuracy.
@@ -37,6 +40,7 @@ class NonparametricDemand(Fit):
         They are NaN where no positive ones do. ``outside_support`` marks the markets that are extrapolations.
         """
         given = self.data.table.numbers(prices, "prices")
+        report_prices(self.data, given)
         shares, outside = np.empty(len(given)), np.empty(len(given), bool)
         for block in self._blocks():
             demand = self._demand(block)
@@ -165,13 +169,9 @@ class NonparametricDemand(Fit):
     def _shares(self) -> Floats:
         return self.data.table.numbers("shares" if "shares" in self.data.table else "quantities")
 
-    def _surplus_change(self, scenario: Scenario, prices: Floats) -> SurplusChange:
-        change, undefined = np.full((2, len(self.data.market_ids)), np.nan)
-        for block in self._blocks():
-            change[block.markets] = surplus_along_line(
-                self._demand(block), self.data.prices[block.rows], prices[block.rows]
-            )
-        return SurplusChange(undefined, undefined, change)
+    def _facing(self, lineup: Lineup) -> DemandSystem:
+        after = changed_equations(self._model, self._coefficients, lineup)
+        return NonparametricDemand(after, self._coefficients)._system
 
     def _outside(self, points: Points, prices: Floats) -> Bools:
         return self._support.excludes(self._with_prices(points, prices))

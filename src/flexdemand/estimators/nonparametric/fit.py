@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
+from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.economics.demand import elasticities
+from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.economics.price_paths import path_dependence
 from flexdemand.errors import counted, require_count, warn
 from flexdemand.estimators.fit import Counterfactual
@@ -16,7 +18,6 @@ from flexdemand.estimators.nonparametric.answers import NonparametricDemand
 from flexdemand.estimators.nonparametric.model import Model
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.size import describe
-from flexdemand.estimators.scenario import Scenario
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import normal_interval, root_of
 from flexdemand.inference.score_bootstrap import uniform_critical_value
@@ -31,11 +32,12 @@ class NonparametricFit(NonparametricDemand):
     Standard errors are asymptotic, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
     the inequalities, and so overstate the error where those bind; ``bootstrap`` keeps them.
 
-    A ``counterfactual`` cannot remove a product. Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight
-    line to the new prices: the change in aggregate surplus if consumers maximise utility and feel no income effects
-    (Small and Rosen, 1981). Levels are NaN. Its ``markets`` has two more columns. ``path_dependence`` is the gap
-    between the integrals that move one price at a time, in opposite orders; the assumption makes it zero.
-    ``outside_support`` marks markets whose new shares and prices are unlike any in the data: an extrapolation.
+    A ``counterfactual`` cannot remove or add a product, and has no surplus once a characteristic changes.
+    Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight line to the new prices: the change in aggregate
+    surplus if consumers maximise utility and feel no income effects (Small and Rosen, 1981). Levels are NaN. Its
+    ``markets`` has two more columns. ``path_dependence`` is the gap between the integrals that move one price at a
+    time, in opposite orders; the assumption makes it zero. ``outside_support`` marks markets whose new shares and
+    prices are unlike any in the data: an extrapolation.
 
     Attributes
     ----------
@@ -166,9 +168,11 @@ class NonparametricFit(NonparametricDemand):
         found = super()._counterfactual(scenario)
         prices, converged = found.products["prices"].to_numpy(), found.markets["converged"].to_numpy()
         gaps, outside = np.full(len(converged), np.nan), np.zeros(len(converged), bool)
+        system = self._system if scenario.lineup is None else self._facing(scenario.lineup)
         for block in self._blocks(converged[self.data.layout.markets]):
-            demand, after = self._demand(block), prices[block.rows]
-            gaps[block.markets] = path_dependence(demand, demand.prices, after)
+            demand, after = system.demand(block), prices[block.rows]
+            assert isinstance(demand, InvertedDemand)
+            gaps[block.markets] = path_dependence(demand, demand.prices, after) if scenario.lineup is None else np.nan
             outside[block.markets] = self._outside(demand.locate(after), after)
         if outside.any():
             warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")

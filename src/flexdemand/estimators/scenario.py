@@ -1,3 +1,0 @@
-"""The scenario's former place."""
-
-from flexdemand.counterfactuals.scenario import Scenario as Scenario
