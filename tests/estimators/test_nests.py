@@ -57,16 +57,16 @@ def test_two_levels_answer_as_complex_steps_do():
     np.testing.assert_allclose(fit.utilities().delta, frame.delta, atol=1e-9)
     costs, owners = fit.costs().costs, frame.firm_ids.replace(1, 0)
     after = fit.counterfactual(firm_ids=owners)
-    for number, (name, market) in enumerate(frame.groupby("market_ids")):
+    for number, market in frame.groupby("market_ids"):
 
         def demand(prices, market=market):
-            def shares(at):
+            def sold(at):
                 return nested_shares(market, market.delta.values - 2 * (at - market.prices.values), RHO, 0.8)[0]
 
-            return shares(prices), np.array([shares(prices + 1e-30j * e).imag / 1e-30 for e in np.eye(len(market))]).T
+            return sold(prices), np.array([sold(prices + 1e-30j * e).imag / 1e-30 for e in np.eye(len(market))]).T
 
         shares, slopes = demand(market.prices.values)
-        ours = fit.elasticities().query("market_ids == @name").elasticity
+        ours = fit.elasticities().query("market_ids == @number").elasticity
         np.testing.assert_allclose(ours, (slopes * market.prices.values / shares[:, None]).ravel(), atol=1e-9)
         new, firms = after.products.prices[market.index].values, owners[market.index].values
         shares, slopes = demand(new)
