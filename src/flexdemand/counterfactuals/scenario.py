@@ -132,7 +132,7 @@ class _Rows:
     def chosen(self, which: Column, role: str) -> Bools:
         if isinstance(which, bool):
             return np.full(len(self.after), which)
-        if self.lineup is not None and np.shape(which)[:1] == (len(self.before),):
+        if self.lineup is not None and not isinstance(which, set) and np.shape(which)[:1] == (len(self.before),):
             return np.pad(chosen_rows(self.before, which, role), (0, len(self.after) - len(self.before)))
         return chosen_rows(self.after, which, role)
 

@@ -70,7 +70,7 @@ def _has_captives(response: Response, residual: Floats) -> Bools:
     """
     scale, own = response.step_scale, diagonal(response.slopes)
     saturated = (response.lambda_diagonal == scale) & (np.abs(own) < 0.1 * scale)
-    return (saturated & (residual * scale > 0.9 * response.shares)).any(axis=1)
+    return np.any(saturated & (residual * scale > 0.9 * response.shares), axis=1)
 
 
 def newton(game: Conditions, prices: Floats, tolerance: float, max_iterations: int = 50) -> Floats:

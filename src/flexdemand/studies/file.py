@@ -12,10 +12,10 @@ import yaml
 from flexdemand.errors import InputError, require_choice, suggestion
 from flexdemand.files import expanded
 from flexdemand.methods import METHODS
+from flexdemand.studies.question_keys import CHANGES, checked
 from flexdemand.studies.settings import SIZES, checked_inference, checked_sizes, checked_threshold
 
 FORMAT = 1
-CHANGES = ("merge", "firm_ids", "tax", "cost_change", "remove", "hold_prices")
 TABLE_KEYS = ("file", "dataset", "columns", "sheet", "encoding", "decimal")
 DEFAULTS: dict[str, Any] = {
     "format": FORMAT,
@@ -118,7 +118,7 @@ class Study:
         questions = {name: _mapping(keys, f"the question {name!r}") for name, keys in questions.items()}
         thresholds = {name: keys.pop("threshold", None) for name, keys in questions.items()}
         thresholds = {name: checked_threshold(name, value) for name, value in thresholds.items() if value is not None}
-        questions = {name: _question(name, changes) for name, changes in questions.items()}
+        questions = {name: _question(name, changes, path.parent) for name, changes in questions.items()}
         sizes = given.get("market_size", {})
         if sizes is not None:
             sizes = checked_sizes(_mapping(sizes, "market_size", list(SIZES)))
@@ -219,13 +219,6 @@ def _micro(given: Any, role: str, folder: Path) -> dict[str, Any] | list[dict[st
     return _table(given, role, folder)
 
 
-def _question(name: str, given: Any) -> dict[str, Any]:
+def _question(name: str, given: Any, folder: Path) -> dict[str, Any]:
     changes = _mapping(given, f"the question {name!r}", CHANGES)
-    if not set(changes) - {"hold_prices"} or None in changes.values():
-        raise InputError(f"the question {name!r} changes nothing. Give it merge, firm_ids, tax, cost_change or remove.")
-    if any(isinstance(changes.get(key), bool | list | dict) for key in ("tax", "cost_change")):
-        raise InputError(f"in the question {name!r}, tax and cost_change must be a number or a column's name.")
-    merged = changes.get("merge")
-    if "merge" in changes and ("firm_ids" in changes or not isinstance(merged, list) or len(set(map(str, merged))) < 2):
-        raise InputError(f"in the question {name!r}, merge must list two or more firms, and firm_ids be left out.")
-    return changes
+    return checked(name, changes, lambda table, role: _table(table, role, folder))

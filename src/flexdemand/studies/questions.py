@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Bools, Floats, Ints
-from flexdemand.counterfactuals.ownership import firms_of
+from flexdemand.arrays import Bools, Floats
+from flexdemand.counterfactuals.ids import chosen_rows, positions_of
+from flexdemand.counterfactuals.ownership import Ownership, firms_of
 from flexdemand.counterfactuals.results import Counterfactual
 from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.markets import Markets
-from flexdemand.errors import InputError, listing, suggestion
+from flexdemand.data.reading import read_table
+from flexdemand.errors import InputError
 from flexdemand.estimators.fit import Fit
+from flexdemand.studies.question_keys import describe as describe
 
 # In percent. None has the size of the market as its unit, so that the bounds can be set beside the rest.
 MEASURES = {
@@ -23,37 +26,45 @@ MEASURES = {
     "consumer_surplus": "Consumer surplus",
     "profit": "Profit",
 }
+SCREENS = {
+    "diversion": "Diversion to the partner, %",
+    "upp": "Upward pricing pressure, net of savings, % of price",
+    "guppi": "GUPPI, %",
+    "cmcr": "Compensating cost reduction, %",
+}
+CONCENTRATION = {"hhi_before": "HHI before", "hhi_after": "HHI after", "hhi_change": "Change in HHI"}
 
 
 @dataclass(frozen=True)
 class Question:
     arguments: dict[str, Any]  # of a fit's counterfactual
-    affected: Bools  # rows that merge, are taxed or change cost; else those that stay where another is removed
+    affected: Bools  # of the data's rows, those that change; else those that stay where another leaves or enters
     markets: Bools  # that have an affected row
+    monopolist: tuple[Bools, float] | None = None  # its rows, and the rise that is tested
+    elasticities: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: Markets, changes: Mapping[str, Any]) -> "Question":
-        arguments = {key: value for key, value in changes.items() if key != "merge"}
-        before = firms_of(data)
-        if "merge" in changes:
-            merging = _rows_of(data, "firm_ids", changes["merge"], "merge")
-            arguments["firm_ids"] = np.where(merging, before[merging][0], before)
-        for key in ("remove", "hold_prices"):
-            if key in changes and not (isinstance(changes[key], str) and changes[key] in data.table):
-                arguments[key] = _rows_of(data, "product_ids", changes[key], key)
+        arguments = _arguments(data, changes)
+        monopolist = None
+        if "monopolist" in changes:
+            members = _rows(data, changes["monopolist"], "monopolist")
+            monopolist = members, changes.get("rise", 0.05)
+            arguments |= {"firm_ids": np.where(members, -1, firms_of(data)), "ownership": 0, "hold_prices": ~members}
         scenario = Scenario.of(data, **arguments)
-        markets = data.layout.markets
-        both = _sizes(markets, before, scenario.owners.firms)
-        affected = (both != _sizes(markets, before)) | (both != _sizes(markets, scenario.owners.firms))
-        affected = (affected | (scenario.tax != 0) | (scenario.cost_change != 0)) & scenario.kept
-        untouched = (data.totals(affected * 1.0) == 0) & (data.totals(~scenario.kept * 1.0) > 0)
-        affected |= untouched[markets] & scenario.kept
+        affected = _affected(data, scenario) if monopolist is None else monopolist[0]
+        if not affected.any() and "ownership" in changes and "ownership_before" not in changes:
+            affected = scenario.kept[: len(data)]  # a model's supply side may have had other weights
         if not affected.any():
             raise InputError(
                 "nothing changes for any product that stays on sale. Merging firms must meet in some market, and a "
                 "tax must not be zero throughout."
             )
-        return cls(arguments, affected, data.totals(affected * 1.0) > 0)
+        columns = changes.get("elasticities", [])
+        columns = tuple(map(str, columns if isinstance(columns, list) else [columns]))
+        for column in columns:
+            data.table.numbers(column)
+        return cls(arguments, affected, data.totals(affected * 1.0) > 0, monopolist, columns)
 
     def by_market(self, model: Fit) -> Floats:
         """(affected markets, measures): NaN where prices did not converge, or the model does not define a measure."""
@@ -63,9 +74,11 @@ class Question:
         return model.counterfactual(**self.arguments)
 
     def measured(self, data: Markets, outcome: Counterfactual) -> Floats:
-        products, markets = outcome.products, outcome.markets
-        before, after = products["shares_before"].to_numpy(), products["shares"].to_numpy()
-        rise = products["prices"].to_numpy() / data.prices - 1
+        products, markets = outcome.products.iloc[: len(data)], outcome.markets
+        before, rise = products["shares_before"].to_numpy(), products["prices"].to_numpy() / data.prices - 1
+        entrants = outcome.products.iloc[len(data) :]
+        places = data.market_ids.get_indexer(pd.Index(entrants["market_ids"]))
+        sold = data.totals(products["shares"].to_numpy()) + np.bincount(places, entrants["shares"], len(markets))
         spending = data.totals(data.prices * before)
 
         def mean_rise(rows: Bools) -> Floats:
@@ -75,7 +88,7 @@ class Question:
             measures = [
                 mean_rise(self.affected),
                 mean_rise(~np.isnan(rise)),
-                data.totals(after) / data.totals(before) - 1,
+                sold / data.totals(before) - 1,
                 markets["consumer_surplus_change"].to_numpy() / spending,
                 (markets["profit_after"] - markets["profit_before"]).to_numpy() / spending,
             ]
@@ -86,36 +99,87 @@ class Question:
         values = pd.DataFrame(self.by_market(model), columns=list(MEASURES))
         return pd.Series({**values.mean().to_dict(), "failed_markets": values["prices_affected"].isna().sum()})
 
+    def screen(self, model: Fit) -> pd.Series:
+        """What needs no new equilibrium, by a label with its unit: means over the affected markets, within which
+        products are weighted by their sales."""
+        data, found = model.data, {}
 
-def describe(changes: Mapping[str, Any]) -> str:
-    def amount(value: Any) -> str:
-        return f"the column {value}" if isinstance(value, str) else listing(value) if isinstance(value, list) else value
+        def mean(values: pd.Series, rows: Bools) -> float:
+            weights = np.where(rows & self.markets[data.layout.markets], data.inside_shares, 0.0)
+            totals = data.totals(weights)
+            return float(
+                np.mean(data.totals(np.where(weights > 0, values, 0.0) * weights)[totals > 0] / totals[totals > 0])
+            )
 
-    phrases = {
-        "merge": "firms {} merge",
-        "firm_ids": "the owners become {}",
-        "tax": "the tax per unit is {}",
-        "cost_change": "marginal costs change by {}",
-        "remove": "products are removed ({})",
-        "hold_prices": "some prices are held ({})",
-    }
-    text = "; ".join(phrases[key].format(amount(value)) for key, value in changes.items())
-    return f"{text[0].upper()}{text[1:]}."
+        if self.monopolist is not None:
+            test = model.hypothetical_monopolist(*self.monopolist, ownership=self.arguments.get("ownership_before"))
+            rise = f"{100 * self.monopolist[1]:g}%"
+            found[f"Critical loss at a rise of {rise}, %"] = 100 * test["critical_loss"].mean()
+            found["Actual loss, %"] = 100 * test["actual_loss"].mean()
+            found["Markets in which the rise pays, %"] = 100 * test["profitable"].mean()
+        elif {"firm_ids", "ownership"} & set(self.arguments):
+            keys = ("firm_ids", "efficiency", "ownership", "ownership_before")
+            screen = model.merger_screen(**{key: self.arguments[key] for key in keys if key in self.arguments})
+            products = screen.products.assign(upp=screen.products["upp"] / data.prices)
+            if (parties := (products["guppi"] != 0).to_numpy()).any():
+                found |= {label: 100 * mean(products[key], parties) for key, label in SCREENS.items()}
+            if screen.markets["hhi_change"].any():
+                found |= {label: screen.markets[key][self.markets].mean() for key, label in CONCENTRATION.items()}
+        for column in self.elasticities:
+            found[f"Own elasticity to {column}"] = mean(model.own_elasticities(column)["elasticity"], self.affected)
+            aggregate = model.aggregate_elasticity(column)["elasticity"]
+            found[f"Aggregate elasticity to {column}"] = aggregate[self.markets].mean()
+        return pd.Series(found, dtype=float)
 
 
-def _rows_of(data: Markets, column: str, ids: Any, role: str) -> Bools:
-    """Ids are matched as text, since YAML does not know whether the file's 7 is a number."""
-    given, known = (
-        [str(one) for one in (ids if isinstance(ids, list) else [ids])],
-        data.table.series(column).astype(str),
-    )
-    if unknown := [one for one in given if not (known == one).any()]:
-        hint = suggestion(unknown[0], known.unique())
-        raise data.table.error(f"{role} names {listing(unknown)}, which is not in {column}. {hint}")
-    return known.isin(given).to_numpy()
+def _arguments(data: Markets, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """From a study's keys to those of a fit's counterfactual."""
+    own = ("merge", "price_change_rate", "monopolist", "rise", "elasticities")
+    arguments = {key: value for key, value in changes.items() if key not in own}
+    if "merge" in changes:
+        owners = Ownership.of(data)
+        try:
+            parties = positions_of(map(str, changes["merge"]), owners.ids, "merge", "firm_ids")
+        except InputError as error:
+            raise data.table.error(str(error)) from None
+        # The merged firm keeps the name that is listed first.
+        firms = np.where(np.isin(owners.firms, parties), parties[0], owners.firms)
+        arguments["firm_ids"] = owners.ids.to_numpy()[firms]
+    for key in {"remove", "hold_prices"} & set(changes):
+        arguments[key] = _listed(data, changes[key])
+    if "price_change_rate" in changes:
+        rates = data.table.numbers(changes["price_change_rate"], "price_change_rate")
+        if (bad := (rates <= -1) | (rates > 1)).any():
+            raise InputError(f"price_change_rate is a fraction, as 0.05 is for 5%, and cannot be {rates[bad][0]:g}.")
+        arguments["prices"] = data.prices * (1 + rates)
+    if isinstance(rows := changes.get("add"), list):
+        arguments["add"] = pd.DataFrame(rows)
+    elif rows is not None:
+        arguments["add"] = read_table(rows["file"], **{k: v for k, v in rows.items() if k not in ("file", "sha256")})
+    return arguments
 
 
-def _sizes(*codes: Ints) -> Ints:
-    """How many rows share each row's codes."""
-    _, groups, counts = np.unique(np.column_stack(codes), axis=0, return_inverse=True, return_counts=True)
-    return counts[groups]
+def _listed(data: Markets, given: Any) -> Any:
+    """A column's name, or a set of ids, which cannot be taken for a value by row."""
+    if isinstance(given, str) and given in data.table:
+        return given
+    return set(map(str, given if isinstance(given, list) else [given]))
+
+
+def _rows(data: Markets, given: Any, role: str) -> Bools:
+    return chosen_rows(data, _listed(data, given), role)
+
+
+def _affected(data: Markets, scenario: Scenario) -> Bools:
+    old, lineup = slice(len(data)), scenario.lineup
+    changed = (scenario.tax != 0) | (scenario.tax_rate != 0) | (scenario.cost_change != 0) | (scenario.cost_factor != 1)
+    changed |= ~scenario.free & (scenario.prices != scenario.data.prices)
+    if lineup is not None:
+        for column in lineup.changed:
+            changed |= lineup.differs(column)
+    affected = (
+        changed[old] | (scenario.owners_before or scenario.owners).changed(scenario.owners, data)
+    ) & scenario.kept[old]
+    turnover = scenario.data.totals((~scenario.kept | (np.arange(len(scenario.data)) >= len(data))) * 1.0) > 0
+    untouched = turnover & (data.totals(affected * 1.0) == 0)
+    return affected | (untouched[data.layout.markets] & scenario.kept[old])

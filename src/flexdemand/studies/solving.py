@@ -65,7 +65,8 @@ def _of_demand(question: Question, model: Fit, known: Evidence) -> Evidence:
     rows = question.markets[data.layout.markets]
     with quietly():
         rising = ~(model.own_elasticities()["elasticity"].to_numpy() * np.sign(data.prices) < 0) & (data.prices != 0)
-        costs = model.costs()["costs"].to_numpy() if "firm_ids" in data.table else data.prices
+        weights = question.arguments.get("ownership_before")
+        costs = model.costs(ownership=weights)["costs"].to_numpy() if "firm_ids" in data.table else data.prices
     absurd = ~(np.abs(costs - data.prices / 2) <= 1.5 * np.abs(data.prices))
     return replace(
         known,
@@ -90,5 +91,6 @@ def _direct_change(question: Question, model: Fit) -> Floats:
 
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = (size("tax") + size("cost_change")) / np.abs(data.prices) + size("tax_rate") + size("cost_change_rate")
+        rates += size("efficiency") + np.abs(data.table.numbers(arguments.get("prices", "prices")) / data.prices - 1)
         weights = np.where(question.affected, data.inside_shares, 0.0)
         return 100 * (data.totals(np.nan_to_num(rates) * weights) / data.totals(weights))[question.markets]
