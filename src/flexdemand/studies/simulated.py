@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats
-from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.structure import Structure
+from flexdemand.estimators.simulation import simulate
 from flexdemand.models.integration import gauss_hermite
 
 MARKETS, SEED = 500, 0
@@ -33,8 +30,8 @@ def two_categories() -> ChoiceFit:
         "category": np.array(list(GOODS.values())),
         "firm_ids": np.arange(1, len(GOODS) + 1),
         "promotion": promotion,
-        "prices": cost + 0.8,
-        "shares": 0.1,
+        "xi": EFFECTS + shocks,
+        "costs": cost + 0.2 * shocks,
     }
     rival, across = [1, 0, 3, 2], [2, 3, 0, 1]
     index = PROMOTION * promotion - cost
@@ -43,14 +40,8 @@ def two_categories() -> ChoiceFit:
     columns |= {f"demand_instruments{number}": z for number, z in enumerate([cost, *others, *curved])}
     products = pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
 
-    appeal = (EFFECTS + PROMOTION * promotion + shocks).ravel()
-    solved = _model(products, appeal).counterfactual(costs=(cost + 0.2 * shocks).ravel()).products
-    return _model(products.assign(prices=solved["prices"], shares=solved["shares"]), appeal)
-
-
-def _model(products: pd.DataFrame, appeal: Floats) -> ChoiceFit:
     nodes, weights = gauss_hermite(9)
     tastes = {"nodes0": np.r_[0.4 * nodes - 0.5, 0.4 * nodes + 1.5], "weights": np.r_[0.75 * weights, 0.25 * weights]}
-    data, spec = Markets(products, pd.DataFrame(tastes)), Specification(linear="0 + prices", random="0 + promotion")
-    structure = with_bundles(Structure.mixed_logit(data, spec), "category")
-    return ChoiceFit(structure, np.array([PRICE]), np.array([1.0, SYNERGY]), appeal + PRICE * data.prices)
+    spec = Specification(linear="0 + prices + promotion", random="0 + promotion")
+    values = {"prices": PRICE, "promotion": PROMOTION, "sigma[promotion]": 1.0, "synergy[Intercept]": SYNERGY}
+    return simulate(products, spec, values, agents=pd.DataFrame(tastes), category="category").truth

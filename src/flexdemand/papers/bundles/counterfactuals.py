@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.bundles.answers import BundlePricing
 from flexdemand.estimators.bundles.estimate import fit_bundles
-from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.fit import Counterfactual
-from flexdemand.estimators.structure import Structure
+from flexdemand.estimators.simulation import simulate
+from flexdemand.models.parameters import Parameter
 from flexdemand.papers import Settings
 
 PRODUCTS = pd.DataFrame({"product_ids": [1, 2, 3, 4], "category": [1, 1, 2, 2], "store": [1, 2, 1, 2]})
@@ -50,19 +49,9 @@ def draw_shocks(rng: np.random.Generator, design: Settings) -> pd.DataFrame:
 
 def equilibrium(products: pd.DataFrame, design: Settings, intercept: float, formula: str, synergy: float) -> ChoiceFit:
     """The true model, with the data of its Bertrand equilibrium."""
-
-    beta, theta = np.array([intercept, design["price_coefficient"], 1.0]), np.array([float(synergy)])
-
-    def model_at(table: pd.DataFrame) -> ChoiceFit:
-        structure = with_bundles(Structure.mixed_logit(Markets(table), SPEC), "category", formula)
-        delta = intercept + table["x"] + table["xi"] + beta[1] * table["prices"]
-        return ChoiceFit(structure, beta, theta, delta.to_numpy())
-
-    # Given the costs and the mean utilities, the shares that stand in here play no part.
-    found = model_at(products.assign(prices=products["costs"], shares=1e-3)).counterfactual(costs="costs")
-    if not found.converged:
-        raise ArithmeticError("The observed prices did not converge.")
-    return model_at(products.assign(prices=found.products["prices"], shares=found.products["shares"]))
+    values = {"Intercept": intercept, "prices": design["price_coefficient"], "x": 1.0}
+    label = Parameter("synergy", ("Intercept" if formula == EVERY_PAIR else formula.removeprefix("0 + "),)).label
+    return simulate(products, SPEC, values | {label: synergy}, category="category", synergy=formula).truth
 
 
 def _counterfactual(model: ChoiceFit, scenario: str, tax: float) -> Counterfactual:
