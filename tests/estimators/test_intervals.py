@@ -166,3 +166,25 @@ def test_one_statistic_serves_every_kind_of_interval(data):
     for table in (market, parametric):
         assert_allclose(table["estimate"], delta["estimate"])
         assert (table["std_error"] / delta["std_error"]).between(1 / 3, 3).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "steps", "doubt"),
+    [
+        ({}, 2, None),
+        ({"instruments": ["blurred"]}, 2, "effective F"),
+        ({"clusters": "region"}, 1, "10 clusters"),
+        ({"instruments": None, "clusters": "market_ids"}, 2, "second step's weights rest on 60 clusters"),
+        ({"instruments": None, "clusters": "market_ids"}, 1, None),
+        ({"linear": "1 + prices", "absorb": []}, 1, "far from linear"),
+    ],
+)
+def test_doubts_name_what_makes_intervals_too_short(changes, steps, doubt):
+    frame = simulate(sigma=0, noise=0.1).assign(region=lambda f: f.market_ids.str[-1])
+    frame["blurred"] = frame.demand_instruments0 + 4 * np.sin(np.arange(len(frame)))
+    frame["demand_instruments4"] = frame.demand_instruments0**2
+    if doubt == "far from linear":
+        frame["shares"] = 0.02 * np.exp(-0.1 * frame.prices + 0.5 * frame.x)
+    spec = replace(LOGIT, **{"instruments": ["demand_instruments0"], **changes})
+    found = fd.fit_mixed_logit(fd.Markets(frame), spec, steps=steps).delta_method(elasticity)
+    assert found.reliable == (doubt is None) and (doubt is None or doubt in repr(found))
