@@ -49,7 +49,7 @@ def test_the_true_outside_share_is_never_read():
     rescaled = frame.assign(shares=frame.shares * frame.market_ids.str.len())
     first, second = (fd.fit_bounds(fd.Markets(f), LOGIT, outside_share=(0.2, 0.95)) for f in (frame, rescaled))
     assert not first.empty
-    pd.testing.assert_frame_equal(first.estimates, second.estimates, rtol=1e-6)
+    pd.testing.assert_frame_equal(first.estimates, second.estimates, rtol=1e-4)  # the ends are found to that
 
 
 def test_profiled_ends_agree_with_a_grid():

@@ -5,6 +5,7 @@ is a polytope for an identified set and nearly one for a confidence set, so sear
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from flexdemand.arrays import Floats, Ints
 from flexdemand.inference.inequalities import Inequalities, InequalityTest
 
 WORKING_SET = 40  # inequalities added to a search at a time: few of the thousands ever bind
+SAME = 1e-4  # two minima whose statistics are this close are one
 
 
 @dataclass(frozen=True)
@@ -25,44 +27,72 @@ class Profile:
     test: InequalityTest
     lower: Floats
     upper: Floats
+    starts: tuple[Floats, ...] = ()  # besides the least-squares fit of the moments
 
-    @cached_property
+    @property
     def centre(self) -> Floats:
         """The point with the smallest statistic."""
-        if not len(self.lower):
-            return self.lower
-        mean = self.moments.mean
-        start = np.clip(np.linalg.lstsq(mean[:, 1:], -mean[:, 0])[0], self.lower, self.upper)
-        return self._search(start, None, self._statistic(start))
+        return min(self._minima, key=self._statistic)
 
     @cached_property
     def excess(self) -> float:
         """The smallest statistic less its critical value: above zero, the set is empty."""
-        statistic, ceiling = self._statistic(self.centre), self.test.ceiling(self.moments)
-        return statistic - (ceiling if statistic > ceiling else self._central_value)
+        return min(self._excesses)
+
+    def accepts(self, beta: Floats) -> bool:
+        return bool(self.test.accepts(self.moments, beta[None])[0])
 
     def extent(self, directions: Floats | None = None) -> tuple[Floats, Floats]:
         """The least and greatest ``directions @ β`` in a set that is not empty; by default, of each parameter."""
         directions = np.eye(len(self.lower)) if directions is None else directions
-        lower = [self._furthest(-direction) @ direction for direction in directions]
-        return np.array(lower), np.array([self._furthest(direction) @ direction for direction in directions])
+        lower, upper = np.full(len(directions), np.inf), np.full(len(directions), -np.inf)
+        for k, (minimum, excess) in enumerate(zip(self._minima, self._excesses, strict=True)):
+            covered = ((lower <= directions @ minimum) & (directions @ minimum <= upper)).all()
+            if excess <= max(self.excess, 0) and not covered:
+                lower = np.minimum(lower, [self._furthest(-direction, k) @ direction for direction in directions])
+                upper = np.maximum(upper, [self._furthest(direction, k) @ direction for direction in directions])
+        return lower, upper
 
     @cached_property
-    def _central_value(self) -> float:
-        return self.test.critical_value(self.moments, self.centre)
+    def _minima(self) -> list[Floats]:
+        """The statistic's distinct local minima, from each start. It need not be convex."""
+        if not len(self.lower):
+            return [self.lower]
+        mean = self.moments.mean
+        first = np.clip(np.linalg.lstsq(mean[:, 1:], -mean[:, 0])[0], self.lower, self.upper)
+        minima = [self._search(first, None, self._statistic(first))]
+        for start in (np.clip(start, self.lower, self.upper) for start in self.starts):
+            with suppress(ArithmeticError):
+                found = self._search(start, None, self._statistic(start))
+                if all(abs(self._statistic(found) - self._statistic(known)) > SAME for known in minima):
+                    minima.append(found)
+        return minima
+
+    @cached_property
+    def _critical_values(self) -> list[float]:
+        """At each minimum. Where the statistic is above their ceiling, that stands in and saves a bootstrap."""
+        test, ceiling = self.test, self.test.ceiling(self.moments)
+        return [
+            ceiling if self._statistic(at) > ceiling else test.critical_value(self.moments, at) for at in self._minima
+        ]
+
+    @property
+    def _excesses(self) -> list[float]:
+        return [self._statistic(at) - value for at, value in zip(self._minima, self._critical_values, strict=True)]
 
     def _statistic(self, beta: Floats) -> float:
         return float(self.test.violations(self.moments, beta).max())
 
-    def _furthest(self, direction: Floats) -> Floats:
-        corner = np.where(direction > 0, self.upper, np.where(direction < 0, self.lower, self.centre))
+    def _furthest(self, direction: Floats, minimum: int) -> Floats:
+        centre = self._minima[minimum]
+        corner = np.where(direction > 0, self.upper, np.where(direction < 0, self.lower, centre))
         # With weak instruments the set can have a second piece, far out, that no local search would reach.
-        if self.test.accepts(self.moments, corner[None])[0]:
+        if self.accepts(corner):
             return corner
-        value, point = self._central_value, self.centre
+        value, point = self._critical_values[minimum], centre
         for _ in range(5):  # a bootstrap's critical value moves a little with the point
-            point = self._search(self.centre, direction, value)
-            value, used = max(self.test.critical_value(self.moments, point), self._statistic(self.centre)), value
+            point = self._search(centre, direction, value)
+            value, used = max(self.test.critical_value(self.moments, point), self._statistic(centre)), value
             if abs(value - used) <= 0.01:
                 break
         return point

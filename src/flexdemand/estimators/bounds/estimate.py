@@ -1,6 +1,7 @@
 """The estimator's entry point."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from flexdemand.data.columns import Column
 from flexdemand.data.markets import Markets
@@ -9,6 +10,7 @@ from flexdemand.errors import require_instance, warn
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.bounds.options import BoundsOptions
 from flexdemand.estimators.bounds.problem import BoundsProblem
+from flexdemand.estimators.bounds.reference import gmm_reference
 from flexdemand.estimators.bounds.search import explore
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration
@@ -28,7 +30,9 @@ def fit_bounds(
 
     Only the products' shares of their own total are used. Parameters are accepted when, for every direction ``v(z)``,
     the data do not reject ``E[sup_{s₀} v'(δ(s₀; θ) − Xβ − effects)] ≥ 0`` (Bugni, Horowitz and Zhang, 2026). The
-    linear parameters and absorbed effects are profiled out, and up to three nonlinear ones are searched.
+    linear parameters and absorbed effects are profiled out, and up to three nonlinear ones are searched. Those
+    may be a nest's ``rho`` or a lognormal coefficient's. The search also starts from the GMM estimate at outside shares
+    within the intervals, which is all that a market size in the data is used for.
 
     Parameters
     ----------
@@ -55,7 +59,12 @@ def fit_bounds(
         Structure.mixed_logit(data, spec, integration, fixed), outside_share, fixed, box, options
     )
     lower, upper = problem.box[~problem.linear].T
-    bounds = Bounds(problem, options, *explore(problem.profile, lower, upper, *options.grid(len(lower))))
-    for note in bounds._cautions():
-        warn(note)
+    reference, start = gmm_reference(problem), None
+    if reference is not None:
+        problem, start = replace(problem, start=reference.values), reference.values[~problem.linear]
+    slices, step = explore(problem.profile, lower, upper, *options.grid(problem.parameters), start, problem.in_order)
+    bounds = Bounds(problem, options, slices, step, reference)
+    for kind, weakness in bounds.weaknesses.items():
+        if kind != "exogenous_prices" or spec.endogenous != ():
+            warn(weakness.text)
     return bounds

@@ -1,17 +1,23 @@
 """``fit_bounds`` and its result."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
 from flexdemand.errors import InputError, counted, listing
+from flexdemand.estimators.bounds import weaknesses
 from flexdemand.estimators.bounds.curve import CLIP
 from flexdemand.estimators.bounds.options import BoundsOptions
 from flexdemand.estimators.bounds.problem import BoundsProblem
 from flexdemand.estimators.bounds.projections import Projections
+from flexdemand.estimators.bounds.reference import Reference
+from flexdemand.estimators.bounds.rejection import COLUMNS, Rejection
 from flexdemand.estimators.bounds.search import Slice
+from flexdemand.estimators.gmm.weaknesses import of_instruments
+from flexdemand.inference.weakness import Weakness
 
 
 class Bounds(Projections):
@@ -26,8 +32,6 @@ class Bounds(Projections):
         Whether every value tried was rejected.
     converged
         Whether the shares could be inverted at every value tried.
-    notes
-        The assumptions, and whatever else a reader of the bounds should know.
 
     Examples
     --------
@@ -41,6 +45,8 @@ class Bounds(Projections):
     >>> point = fd.fit_mixed_logit(fd.Markets(products), spec).estimates["estimate"].to_dict()
     >>> bounds.contains(point), bounds.contains(point | {"prices": -2.0})
     (True, False)
+    >>> bounds.weaknesses, len(bounds.rejections)
+    ({}, 0)
     >>> bounds.own_elasticities().head(1).round(1)
        market_ids  product_ids  lower  upper
     0           0            1   -0.3   -0.3
@@ -56,9 +62,16 @@ class Bounds(Projections):
     (1.1, 1.4)
     """
 
-    def __init__(self, problem: BoundsProblem, options: BoundsOptions, slices: Sequence[Slice], step: Floats) -> None:
+    def __init__(
+        self,
+        problem: BoundsProblem,
+        options: BoundsOptions,
+        slices: Sequence[Slice],
+        step: Floats,
+        reference: Reference | None,
+    ) -> None:
         super().__init__(problem, [found for found in slices if found.accepted])
-        self._options, self._slices, self._step = options, slices, step
+        self._options, self._slices, self._step, self._reference = options, slices, step, reference
         self.empty = not self._accepted
         self.converged = not any(np.isnan(found.excess) for found in slices)
         ends = np.full((2, len(problem.labels)), np.nan)
@@ -71,7 +84,56 @@ class Bounds(Projections):
             ends = np.clip(ends, *problem.box.T)
         columns = {"lower": ends[0], "upper": ends[1], "lower_at_box": at_box[0], "upper_at_box": at_box[1]}
         self.estimates = pd.DataFrame(columns, index=list(problem.labels))
-        self.notes = self._cautions() + self._assumptions()
+
+    @cached_property
+    def weaknesses(self) -> dict[str, Weakness]:
+        """Reasons to distrust the set, by kind, each with its ``text``, ``labels`` and ``size``.
+
+        The kinds are ``empty``, ``nearly_rejected``, ``omits_gmm``, ``at_box``, ``not_converged`` and
+        ``exogenous_prices``.
+        """
+        problem, found = self._problem, []
+        excess = float(np.fmin.reduce([each.excess for each in self._slices]))
+        if self.empty:
+            why = "" if self._rejection is None else f" {self._rejection.explanation()}"
+            text = (
+                "The set is EMPTY: every value tried was rejected. The model, an instrument, a fixed value, the box or "
+                f"the interval for the outside share is at odds with the data.{why}"
+            )
+            found.append(Weakness("empty", text, size=excess))
+        elif self._options.critical_value != "none":
+            found += weaknesses.of_margin(-excess, self.estimates, self._reference)
+            if self._reference is not None:
+                found += weaknesses.of_reference(problem, self.estimates, self._reference)
+        found += [*weaknesses.of_box(problem, self.estimates), *of_instruments(problem.regression)]
+        if failures := sum(np.isnan(each.excess) for each in self._slices):
+            text = (
+                f"The shares could not be inverted at {failures} of {counted(len(self._slices), 'value')} of the "
+                "nonlinear parameters, which are left out. Narrow the box or the interval for the outside share."
+            )
+            found.append(Weakness("not_converged", text, size=failures / len(self._slices)))
+        return {weakness.kind: weakness for weakness in found}
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The assumptions, and whatever else a reader of the bounds should know."""
+        return [weakness.text for weakness in self.weaknesses.values()] + self._assumptions()
+
+    @property
+    def rejections(self) -> pd.DataFrame:
+        """The inequalities that fail at the best-fitting value, worst first. There are none unless the set is empty.
+
+        The demand ``shocks`` are too high or too low along an ``instrument`` function, which may be a contrast
+        ``within_markets``. Each has its ``statistic``, and the ``critical_value`` that this exceeds.
+        """
+        return pd.DataFrame(columns=COLUMNS) if self._rejection is None else self._rejection.table
+
+    @cached_property
+    def _rejection(self) -> Rejection | None:
+        tested = [each for each in self._slices if not np.isnan(each.excess)]
+        if not (self.empty and tested):
+            return None
+        return Rejection(self._problem, self._options, min(tested, key=lambda each: each.excess).theta)
 
     def contains(self, values: Mapping[str, float]) -> bool:
         """Whether the test accepts these values, by label, of all the parameters in ``estimates``."""
@@ -80,30 +142,10 @@ class Bounds(Projections):
         point = np.append(beta[problem.regression.free], theta[np.isnan(problem.fixed)])
         if np.isnan(point).any():
             raise InputError(f"Give a value for {listing(np.array(problem.labels, object)[np.isnan(point)])} too.")
-        profile = problem.profile(point[~problem.linear])
-        return profile is not None and bool(problem.test.accepts(profile.moments, point[None, problem.linear])[0])
-
-    def _cautions(self) -> list[str]:
-        cautions, table = [], self.estimates
-        if self.empty:
-            cautions.append(
-                "The set is EMPTY: every value tried was rejected. The model, an instrument, a fixed value, the box or "
-                "the interval for the outside share is at odds with the data. Absorbing more effects may help."
-            )
-        # A standard deviation that can be zero is a finding, not a limit of the search.
-        deviations = [p.label for p in self._problem.structure.model.parameters if p.is_diagonal]
-        natural = table.index.isin(deviations) & (table["lower"] == 0)
-        if (touching := (table["lower_at_box"] & ~natural) | table["upper_at_box"]).any():
-            cautions.append(
-                f"The search box, not the data, sets a bound of {listing(table.index[touching], 20)}, and so of "
-                "whatever depends on it. Widen it with box={label: (low, high)}."
-            )
-        if failures := sum(np.isnan(found.excess) for found in self._slices):
-            cautions.append(
-                f"The shares could not be inverted at {failures} of {counted(len(self._slices), 'value')} of the "
-                "nonlinear parameters, which are left out. Narrow the box or the interval for the outside share."
-            )
-        return cautions
+        free, structure = point[~problem.linear], problem.structure
+        structure.choice_sets.require_values(problem.theta(free)[len(structure.model.tastes.parameters) :])
+        profile = problem.profile(free) if problem.in_order(free) else None
+        return profile is not None and profile.accepts(point[problem.linear])
 
     def _assumptions(self) -> list[str]:
         problem, notes = self._problem, []

@@ -1,11 +1,13 @@
 """How the bounds test and search."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexdemand.errors import InputError, require_choice, require_count
 from flexdemand.inference.inequalities import CRITICAL_VALUES, PRETEST_SIZE, InequalityTest
+from flexdemand.models.parameters import Parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +28,8 @@ class BoundsOptions:
         Hypercubes have sides ``1/2``, ``1/4``, …, ``1/(2 resolution)``.
     points, refinements
         The grid's points for each nonlinear parameter, and how often its step is then halved at the bounds. The
-        defaults are (21, 4), (9, 3) and (6, 2) for one, two and three parameters.
+        defaults are (21, 4), (9, 3) and (6, 2) for one, two and three parameters. A ``rho`` or a lognormal
+        ``location`` adds three halvings, since every answer moves with it.
     outside_points
         How many outside shares stand for each interval. By default 5 to 25, by its width in log odds.
 
@@ -57,8 +60,9 @@ class BoundsOptions:
             if getattr(self, name) is not None:
                 require_count(f"BoundsOptions: {name}", getattr(self, name), count)
 
-    def grid(self, dimensions: int) -> tuple[int, int]:
-        points, refinements = {1: (21, 4), 2: (9, 3)}.get(dimensions, (6, 2))
+    def grid(self, parameters: Sequence[Parameter]) -> tuple[int, int]:
+        points, refinements = {1: (21, 4), 2: (9, 3)}.get(len(parameters), (6, 2))
+        refinements += 3 * any(parameter.kind in ("rho", "location") for parameter in parameters)
         return self.points or points, refinements if self.refinements is None else self.refinements
 
     def test(self, observations: int) -> InequalityTest:

@@ -13,16 +13,19 @@ from flexdemand.data.formulas import find_label
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bounds.curve import Curve, outside_interval
+from flexdemand.estimators.bounds.directions import Directions, instrument_directions
 from flexdemand.estimators.bounds.options import BoundsOptions
-from flexdemand.estimators.bounds.support import Support, instrument_directions
+from flexdemand.estimators.bounds.support import Support
 from flexdemand.estimators.random_coefficients import spreads_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.inference.inequalities import Inequalities, InequalityTest
 from flexdemand.inference.profiling import Profile
+from flexdemand.models.parameters import Parameter
 
-MOST_NONLINEAR = 3
+MOST_NONLINEAR, FEWEST_MARKETS = 3, 10
 # The default box, as how far a standard deviation of a characteristic may move utility.
 LINEAR_REACH, NONLINEAR_REACH = 50.0, 4.0
+EXPONENT_REACH = 2.0  # for what varies a lognormal coefficient: beyond it the tail is all that matters
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,13 @@ class BoundsProblem:
 
     curve: Curve
     regression: Regression
+    directions: Directions
     support: Support
     test: InequalityTest
     fixed: Floats  # theta where the user fixed it, NaN elsewhere
     labels: tuple[str, ...]
     box: Floats  # (unknowns, 2)
+    start: Floats | None = None  # the GMM estimate of the unknowns
 
     @classmethod
     def of(
@@ -57,12 +62,14 @@ class BoundsProblem:
                 f"fit_bounds searches at most {MOST_NONLINEAR} nonlinear parameters, but this model has {len(free)}: "
                 f"{listing((p.label for p in free), 20)}. Drop some, or assume values with fixed={{label: value}}."
             )
-        if (regression.endogenous & regression.free).any() and (
-            regression.instruments.shape[1] == regression.included_instruments
-        ):
+        instrumented = regression.names(regression.endogenous & regression.free)
+        instrumented += [
+            p.label for p in free if p.kind == "location" and p.terms[0] not in regression.instrument_names
+        ]
+        if instrumented and regression.instruments.shape[1] == regression.included_instruments:
             raise data.table.error(
-                f"nothing bounds {listing(regression.names(regression.endogenous & regression.free))}, because there "
-                "are no excluded instruments. Add demand_instruments columns, or name some in `instruments`."
+                f"nothing bounds {listing(instrumented)}, because there are no excluded instruments. Add "
+                "demand_instruments columns, or name some in `instruments`."
             )
         clusters = market_clusters(data, structure.spec)
         observations = len(data.market_ids) if clusters is None else int(clusters.max()) + 1
@@ -71,18 +78,20 @@ class BoundsProblem:
 
         labels = (*regression.names(regression.free), *(parameter.label for parameter in free))
         ranges = [(-reach, reach) for reach in _linear_reach(regression)]
-        for parameter in free:
-            reach = NONLINEAR_REACH * parameter.scale
-            ranges.append((0.0 if parameter.is_diagonal else max(parameter.lower, -reach), min(parameter.upper, reach)))
+        ranges += [_nonlinear_range(parameter, structure) for parameter in free]
         for label, limits in (box or {}).items():
             if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
                 raise InputError(f"box[{label!r}] must be two finite numbers (low, high), not {limits!r}.")
             ranges[find_label(label, labels, "box")] = limits
-        directions = instrument_directions(regression, data.layout, options.resolution)
-        if not directions.size:
+        for parameter, (low, high) in zip(free, ranges[len(labels) - len(free) :], strict=True):
+            if parameter.kind == "rho" and not 0 <= low <= high < 1:
+                raise InputError(f"box[{parameter.label!r}] must lie in [0, 1), as (0, 0.9) does, not be {low, high}.")
+        directions = instrument_directions(regression, data, options.resolution)
+        if not directions.values.size:
             raise data.table.error("no instrument varies within the absorbed effects, so there is nothing to test.")
-        support = Support(data.layout, directions, regression.regressors, clusters=clusters)
-        return cls(curve, regression, support, options.test(observations), theta, labels, np.reshape(ranges, (-1, 2)))
+        support = Support(data.layout, directions.values, regression.regressors, clusters=clusters)
+        test = options.test(observations)
+        return cls(curve, regression, directions, support, test, theta, labels, np.reshape(ranges, (-1, 2)))
 
     @property
     def structure(self) -> Structure:
@@ -92,6 +101,17 @@ class BoundsProblem:
     def linear(self) -> Bools:
         """Which unknowns are linear."""
         return np.arange(len(self.labels)) < self.regression.free.sum()
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The free nonlinear ones."""
+        return [p for p, free in zip(self.structure.model.parameters, np.isnan(self.fixed), strict=True) if free]
+
+    def in_order(self, free: Floats) -> bool:
+        """Whether no nonlinear parameter is below one that it may not fall below, as an inner nest's ``ρ``."""
+        parameters = self.structure.model.parameters
+        values = dict(zip((parameter.label for parameter in parameters), self.theta(free), strict=True))
+        return all(p.at_least is None or values[p.label] >= values[p.at_least] for p in parameters)
 
     def theta(self, free: Floats) -> Floats:
         theta = self.fixed.copy()
@@ -108,12 +128,27 @@ class BoundsProblem:
     def profile(self, free: Floats, deltas: Floats | None = None) -> Profile | None:
         """None if the shares cannot be inverted at these values of the free nonlinear parameters."""
         deltas = self.curve.invert(self.theta(free)) if deltas is None else deltas
-        return None if deltas is None else Profile(self.inequalities(deltas), self.test, *self.box[self.linear].T)
+        if deltas is None:
+            return None
+        moments, lower, upper = self.inequalities(deltas), *self.box[self.linear].T
+        # Contrasts within markets hardly depend on the outside share, so they point to a start that needs none.
+        within = moments.mean[np.tile(self.directions.contrasts, 2)]
+        starts = [np.linalg.lstsq(within[:, 1:], -within[:, 0])[0]] if within[:, 1:].size else []
+        starts += [] if self.start is None else [self.start[self.linear]]
+        return Profile(moments, self.test, lower, upper, tuple(starts))
 
 
 def require_enough_markets(count: int) -> None:
-    if count < 10:
+    if count < FEWEST_MARKETS:
         raise InputError(f"A confidence set needs many independent markets, but there are {count}.")
+
+
+def _nonlinear_range(parameter: Parameter, structure: Structure) -> tuple[float, float]:
+    middle, reach = parameter.start * (parameter.kind == "location"), NONLINEAR_REACH * parameter.scale
+    lognormal = [structure.characteristics.names[column] for column in structure.characteristics.lognormal]
+    if parameter.kind in ("sigma", "pi") and parameter.terms[0] in lognormal:
+        reach = EXPONENT_REACH * parameter.scale
+    return 0.0 if parameter.is_diagonal else max(parameter.lower, middle - reach), min(parameter.upper, middle + reach)
 
 
 def _linear_reach(regression: Regression) -> Floats:

@@ -8,6 +8,7 @@ from flexdemand.data.markets import Markets
 from flexdemand.estimators.bounds.curve import Curve
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.bounds.problem import BoundsProblem
+from flexdemand.estimators.bounds.reference import Reference
 from flexdemand.estimators.bounds.search import Slice
 from flexdemand.estimators.state import State
 from flexdemand.estimators.structure import Structure
@@ -17,6 +18,8 @@ def bounds_state(fit: Bounds) -> State:
     problem = fit._problem
     box = dict(zip(problem.labels, problem.box, strict=True))
     found = {"outside": problem.curve.outside, "step": fit._step, "slices": [asdict(part) for part in fit._slices]}
+    if fit._reference is not None:
+        found["gmm"] = asdict(fit._reference)
     return State(problem.structure.spec, {**problem.structure.arguments, "box": box, "options": fit._options}, found)
 
 
@@ -29,4 +32,8 @@ def bounds_fit(data: Markets, state: State) -> Bounds:
     slices = [
         Slice(np.array(s["theta"]), s["excess"], np.array(s["lower"]), np.array(s["upper"])) for s in found["slices"]
     ]
-    return Bounds(replace(problem, curve=Curve(structure, outside)), options, slices, found["step"])
+    problem, reference = replace(problem, curve=Curve(structure, outside)), None
+    if gmm := found.get("gmm"):
+        reference = Reference(np.array(gmm["values"], float), np.array(gmm["errors"], float), gmm["own_shares"])
+        problem = replace(problem, start=reference.values)
+    return Bounds(problem, options, slices, found["step"], reference)
