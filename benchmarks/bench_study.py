@@ -22,7 +22,7 @@ STUDY = {
     "market_size": {"factors": [2]},
     "draws": 2,
 }
-LOGNORMAL = {"specification": {"random": "0 + prices", "distributions": {"prices": "negative_lognormal"}}}
+RANDOM = {"specification": {"random": "0 + prices"}}
 
 
 def study(case: str, markets: int, products: int, settings: dict[str, Any]) -> Footprint:
@@ -48,6 +48,6 @@ def study(case: str, markets: int, products: int, settings: dict[str, Any]) -> F
 
 
 def rows() -> Iterator[Footprint]:
-    yield study("lognormal sieve", 4000, 25, {"models": {"sieve": {"degree": 2} | LOGNORMAL}})
+    yield study("mixed logit", 4000, 25, {"models": {"mixed_logit": RANDOM}})
     # The most pairs of products that a study lists.
     yield study("logit", 500, 200, {"models": {"mixed_logit": {}}, "intervals": "delta", "market_size": None})

@@ -41,7 +41,7 @@ def run_study(path):
         run(vary_sizes, inputs, {"curves": file})
     for file in (Path(file) for file in later["draws"] if not Path(file).exists()):
         model, question = named(study.models, file.parts[-3]), named(study.questions, file.parts[-2])
-        span = Named(**dict(zip(("first", "last"), file.stem.split("-"), strict=True)))
+        span = Named(**dict(zip(("bootstrap", "first", "last"), file.stem.split("-"), strict=True)))
         params = {"model": model, "question": question, "changes": study.questions[question]}
         run(draw_batch, {"folder": root / "models" / slug(model)}, {"draws": file}, span, **params)
     inputs = {"products": products, "models": models, "points": points, **later}

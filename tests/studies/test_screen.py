@@ -76,7 +76,7 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
     )
     assert rows.status.tolist() == ["usable", "doubtful", "withheld"] and rows.failed_markets.tolist() == [0, 1, 19]
     assert rows.loc["few", ["lower", "upper"]].isna().all() and rows.failure["few"] == rows.reason["few"] != ""
-    verdict = verdict_of(answers)
+    verdict = verdict_of(answers, {})
     assert verdict.headline.endswith("rise by 1.0%.") and "the 19 of 20 markets that they share" in verdict.basis
     assert verdict.points["Withheld"] == "Too many markets without an equilibrium (few)."
     assert [label.get_text() for label in answer_figure(answers).axes[0].get_yticklabels()] == ["all", "some"]
@@ -89,8 +89,9 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
             [answer("a", [4], power=-1), answer("b", [4.4], power=-1)],
             {
                 "Sign": "Survives the choice of model, the market's size and sampling error.",
-                "Size": "Survives the choice of model, but not the market's size. With markets 0.5 to 2 times as "
-                "large, the range is 2.0% to 8.8%; with sampling error too, 1.9% to 9.2%.",
+                "Size": "Survives the choice of model, but not the market's size. With every source of error, "
+                "the range is 1.9% to 9.2%.",
+                "Market size": "From 0.5 to 2 times the assumed size, the range is 2.0% to 8.8%.",
                 "Threshold": "below 5% at the assumed size. It crosses 5% if markets are 0.80 (a) or 0.88 (b) times",
                 "Matters most": "The market's size. It moves the answer by 6.3 points",
             },
@@ -107,7 +108,7 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
             [answer("a", [-1], reach=2), answer("b", [-1.2])],
             {
                 "Sign": "Survives the choice of model, but not sampling error: the interval includes zero under a.",
-                "Size": "Other market sizes were not tried.",
+                "Market size": "No other size was tried",
                 "Threshold": "stays below 5%",
                 "Matters most": "Sampling error.",
             },
@@ -116,14 +117,16 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
     ],
 )
 def test_the_verdict_says_what_survives(each, expected):
-    points = verdict_of(Answers("merger", each, threshold=5)).points
+    points = verdict_of(Answers("merger", each, threshold=5), {}).points
     for label, text in expected.items():
         assert text in points[label]
 
 
 def test_a_verdict_admits_when_nothing_is_clean():
-    assert "only with the doubts" in verdict_of(Answers("q", [answer("a", [1], j_test=0.0)])).basis
-    verdict = verdict_of(Answers("q", [answer("a", [1], rising=1.0)]))
+    assert "only with the doubts" in verdict_of(Answers("q", [answer("a", [1], j_test=0.0)]), {}).basis
+    assert "no J test could check a" in verdict_of(Answers("q", [answer("a", [1])]), {}).basis
+    assert "J test" not in verdict_of(Answers("q", [answer("a", [1], j_test=0.5)]), {}).basis
+    verdict = verdict_of(Answers("q", [answer("a", [1], rising=1.0)]), {})
     assert verdict.status == "withheld" and "%" not in verdict.headline + verdict.basis
 
 

@@ -123,7 +123,7 @@ def test_weak_instruments_fall_back_to_draws_and_the_band_follows_them(tmp_path,
     frame.assign(demand_instruments0=0.2 * frame.demand_instruments0 + noise).to_csv("sales.csv", index=False)
     results = run_study(path)
     row, curve = prices(results, "answers").iloc[0], prices(results, "market_size")
-    assert (row.status, row.interval, row.draws) == ("doubtful", "parametric bootstrap", 20) and "weak" in row.reason
+    assert (row.status, row.interval, row.draws) == ("doubtful", "market bootstrap", 20) and "weak" in row.reason
     np.testing.assert_allclose(curve.upper / curve.estimate, row.upper / row.estimate)
     assert "stands in for the delta method" in (results / "index.html").read_text(encoding="utf-8")
 
@@ -185,3 +185,18 @@ def test_bad_settings_are_refused_before_any_estimate(tmp_path, keys, message):
     with pytest.raises(fd.InputError, match=message):
         study = Study.read(written(tmp_path, **keys))
         checked_markets("study.yaml", study.data, study.models, study.questions, study.columns)
+
+
+def test_screens_are_shown_where_the_simulation_is_withheld_and_each_question_has_its_verdict(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    models = {"logit": {"method": "mixed_logit"}, "flat": {"method": "mixed_logit", "fixed": {"prices": -0.1}}}
+    questions = {"merger": MERGER, "market": {"monopolist": [0, 1], "rise": 0.5}, "dearer": {"price_change_rate": 0.01}}
+    results = run_study(written(tmp_path, models=models, questions=questions, intervals="delta", market_size=None))
+    statuses = prices(results, "answers").query("model == 'flat'").set_index("question").status
+    assert statuses.to_dict() == {"merger": "withheld", "market": "withheld", "dearer": "doubtful"}
+    screens = pd.read_parquet(results / "screens.parquet").set_index(["question", "label", "model"]).sort_index().value
+    guppi = screens["merger", "GUPPI, %"]
+    assert guppi["flat"] / guppi["logit"] == pytest.approx(logit().estimates.estimate["prices"] / -0.1)
+    page = (results / "index.html").read_text(encoding="utf-8")
+    for text in ("flat †", "Critical loss", "No. The mean rise is less than 50%", "Units sold fall by"):
+        assert text in page

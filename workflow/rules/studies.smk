@@ -90,6 +90,7 @@ checkpoint study_plan:
         run_cores=run_cores,
     params:
         call=call("studies.remaining:plan_the_rest"),
+        questions=study_setting("questions"),
         draws=study_inference("draws"),
         batch_size=study_inference("batch_size"),
         sizes=study_setting("market_size"),
@@ -124,9 +125,9 @@ rule study_draws:
     input:
         folder="results/studies/{study}/models/{model}",
     output:
-        draws="results/studies/{study}/work/draws/{model}/{question}/{first}-{last}.parquet",
+        draws="results/studies/{study}/work/draws/{model}/{question}/{bootstrap,[a-z]+}-{first}-{last}.parquet",
     log:
-        "results/studies/{study}/logs/draws/{model}/{question}/{first}-{last}.log",
+        "results/studies/{study}/logs/draws/{model}/{question}/{bootstrap}-{first}-{last}.log",
     conda:
         ENVIRONMENT
     resources:

@@ -1,5 +1,6 @@
 """The models' answers to one question, screened and set on the markets that they share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.studies.screen import WITHHELD, Evidence, Ruling, screened
+from flexdemand.studies.screen import USABLE, WITHHELD, Evidence, Ruling, screened
 
 PRICES = "prices_affected"
 CURVE = ["question", "model", "measure", "factor", "estimate", "lower", "upper"]
 CURVE += ["least", "most", "objective", "failed_markets", "band", "note"]
+
+
+def sets_prices(changes: Mapping[str, Any]) -> bool:
+    return bool({"prices", "price_change_rate"} & set(changes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,11 @@ class Answer:
     @property
     def failed_markets(self) -> int:
         return int(self.by_market[PRICES].isna().sum()) if len(self.by_market) else 0
+
+    @property
+    def untested(self) -> bool:
+        """Whether it is usable with no J test to pass, as when there is no spare instrument."""
+        return self.ruling.status == USABLE and bool(len(self.by_market)) and np.isnan(self.evidence.j_test)
 
     @property
     def solved_markets(self) -> int:
@@ -82,6 +92,7 @@ class Answers:
     each: list[Answer]
     threshold: float | None = None
     truth: pd.Series | None = None  # by measure, in a simulation
+    sets_prices: bool = False
 
     @property
     def passing(self) -> list[Answer]:
@@ -119,7 +130,9 @@ class Answers:
 
     @property
     def lead(self) -> str:
-        """The measure that the verdict is about: prices, unless they are held."""
+        """The measure that the verdict is about: prices, unless they are given or held."""
+        if self.sets_prices:
+            return "sales"
         held = self.points and (self.shared[PRICES].abs() < 1e-9).all()
         return "consumer_surplus" if held and self.shared["consumer_surplus"].notna().all() else PRICES
 

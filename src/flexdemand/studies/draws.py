@@ -7,9 +7,9 @@ import pandas as pd
 from flexdemand.estimators.fit import Fit
 from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import write_frame
-from flexdemand.methods import method_of
 from flexdemand.storage.fits import load_fit
 from flexdemand.studies.answers import PRICES
+from flexdemand.studies.intervals import bootstrap_of
 from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import MEASURES, Question
 from flexdemand.studies.solving import Solved
@@ -27,7 +27,7 @@ def draw_batch(job: Job) -> None:
 
     draws, failures, normal = pd.DataFrame(dtype=float), {}, False
     with attempt() as outcome:
-        found = method_of(fit).bootstrap(fit, statistic, draws=numbers, seed=job.params.seed)
+        found = bootstrap_of(fit, job.wildcards.bootstrap)(statistic, draws=numbers, seed=job.params.seed)
         draws, failures, normal = found.draws, found.failures, found.normal
     table = draws.reindex(numbers, columns=[*MEASURES, "failed_markets"]).astype(float).reset_index(names="draw")
     table["failure"] = [failures.get(number, outcome.failure) for number in numbers]

@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullFormatter, NullLocator
 
 from flexdemand.display.figures import LOOKS, plain
 from flexdemand.studies.answers import PRICES, Answer, Answers
 from flexdemand.studies.screen import DOUBTFUL
 from flexdemand.studies.verdict import figure as rounded
 
-UNITS = {PRICES: "Change in prices, %", "consumer_surplus": "Change in consumer surplus, % of spending"}
+UNITS = {
+    PRICES: "Change in prices, %",
+    "sales": "Change in units sold, %",
+    "consumer_surplus": "Change in consumer surplus, % of spending",
+}
 WIDTH = 4.3  # inches: two fit across a page, and one stays legible on a phone
+WIDE = 20
 GREY = "#555555"
 # Several models may share a method, so a model's look follows its place in the study.
 PALETTE = [LOOKS[name] for name in ("sieve", "mixed_logit", "bundles", "nonparametric", "other", "bounds", "published")]
@@ -79,6 +84,9 @@ def size_figure(answers: Answers) -> Figure | None:
     rows = pd.concat([curve for _, curve in curves])
     marks = [*_thresholds(answers), *rows["least"].dropna(), *rows["most"].dropna()]
     limits = axis_limits(rows["estimate"].tolist(), rows, marks)
+    # Where some answers are many times others, only a logarithmic axis shows how the small ones move.
+    if is_wide := bool(0 < WIDE * rows["estimate"].min() < rows["estimate"].max()):
+        limits = rows["estimate"].min() / 2, limits[1] * 1.3
     figure, axis = _new(answers)
     for answer, curve in curves:
         look = _look(answers, answer)
@@ -92,13 +100,18 @@ def size_figure(answers: Answers) -> Figure | None:
         crossings = [answer.crossing(threshold) for answer, _ in curves]
         axis.plot(crossings, [threshold] * len(crossings), "x", color="black", markersize=6)
     axis.axvline(1, color="#999999", linewidth=0.8, zorder=0)
-    axis.axhline(0, color="#999999", linewidth=0.8, zorder=0)
-    axis.set(xscale="log", xlabel="True market size ÷ assumed size", ylabel=UNITS[answers.lead], ylim=limits)
+    if is_wide:
+        axis.set_yscale("log")
+        axis.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    else:
+        axis.axhline(0, color="#999999", linewidth=0.8, zorder=0)
+        axis.locator_params(axis="y", nbins=5)
+    unit = UNITS[answers.lead].replace(", % of", ",\n% of") + "\n(log scale)" * is_wide
+    axis.set(xscale="log", xlabel="True market size ÷ assumed size", ylabel=unit, ylim=limits)
     factors = np.unique(rows["factor"])
     factors = factors[np.append(True, np.diff(np.log(factors)) > np.ptp(np.log(factors)) / 12) | (factors == 1)]
     axis.set_xticks(factors, [f"{factor:.3g}" if factor >= 10 else f"{factor:.2g}" for factor in factors])
     axis.xaxis.set_minor_locator(NullLocator())
-    axis.locator_params(axis="y", nbins=5)
     across = 2 if max(len(_name(answer)) for answer, _ in curves) > 16 or len(curves) == 4 else 3
     figure.legend(loc="outside upper center", ncols=across, fontsize=8, columnspacing=1, handletextpad=0.2)
     return figure
@@ -125,4 +138,5 @@ def _name(answer: Answer) -> str:
 
 def _label(axis: Axes, text: str, x: float, y: float, side: str, colour: str) -> None:
     if text:
-        axis.annotate(text, (x, y), xytext=(0, 6), textcoords="offset points", ha=side, size=8, color=colour)
+        label = axis.annotate(text, (x, y), xytext=(0, 7), textcoords="offset points", ha=side, size=8, color=colour)
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.3})

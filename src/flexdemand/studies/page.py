@@ -21,7 +21,7 @@ from flexdemand.files import write_text
 from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import read_facts, read_frame
 from flexdemand.studies import exports, figures, tables, terminal, verdict
-from flexdemand.studies.answers import Answers
+from flexdemand.studies.answers import Answers, sets_prices
 from flexdemand.studies.data import markets_of, truth_of
 from flexdemand.studies.file import slug
 from flexdemand.studies.margins import margins_table, median_margins
@@ -38,7 +38,7 @@ def write_study(job: Job) -> None:
     column = job.params.observed_margins
     margins = None if column is None else median_margins(markets_of(job.params.data), column, models)
     overall = None if margins is None else margins.iloc[0]
-    verdicts = [verdict.verdict_of(found, _subject(job.params.questions[found.question]), overall) for found in asked]
+    verdicts = [verdict.verdict_of(found, job.params.questions[found.question], overall) for found in asked]
     simulated = DESCRIPTION * any(answers.truth is not None for answers in asked)
 
     estimates = stacked(models, "estimates", exports.ESTIMATES)
@@ -96,13 +96,7 @@ def _gathered(job: Job, points: Sequence[Points]) -> Iterator[Answers]:
                 answer = with_curve(answer, of_question(curves[model.name][0], name), curves[model.name][1]["notes"])
             each.append(answer)
         true = None if truth is None else Question.of(truth.data, changes).answer(truth)
-        yield Answers(name, each, job.params.thresholds.get(name), true)
-
-
-def _subject(changes: Mapping[str, Any]) -> str:
-    if "merge" in changes and not set(changes) - {"merge", "efficiency"}:
-        return "The merging firms' prices"
-    return "Prices, tax included," if set(changes) <= {"tax", "tax_rate"} else "The affected products' prices"
+        yield Answers(name, each, job.params.thresholds.get(name), true, sets_prices(changes))
 
 
 def _question(

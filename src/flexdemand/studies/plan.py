@@ -42,5 +42,8 @@ def later_files(study: Study, plan: str) -> dict[str, list[str]]:
     work, jobs = f"{FOLDER}/{study.path.stem}/work", json.loads(Path(plan).read_text(encoding="utf-8"))
     return {
         "sizes": [f"{work}/sizes/{slug(model)}.parquet" for model in jobs["sizes"]],
-        "draws": [f"{work}/draws/{slug(m)}/{slug(q)}/{first}-{last}.parquet" for m, q, first, last in jobs["draws"]],
+        "draws": [
+            f"{work}/draws/{slug(model)}/{slug(question)}/{bootstrap}-{first}-{last}.parquet"
+            for model, question, bootstrap, first, last in jobs["draws"]
+        ],
     }

@@ -11,7 +11,7 @@ from flexdemand.display.markup import csv
 from flexdemand.errors import counted
 from flexdemand.files import write_text
 from flexdemand.jobs.running import Job
-from flexdemand.studies.answers import Answers
+from flexdemand.studies.answers import Answers, sets_prices
 from flexdemand.studies.results import Points
 from flexdemand.studies.terminal import status_lines
 
@@ -24,7 +24,10 @@ LEAST_BATCH, MOST_BATCH = 10, 100
 
 def plan_the_rest(job: Job) -> None:
     models = [Points.read(folder) for folder in job.input.points]
-    asked = [Answers(name, [model.answer(name) for model in models]) for name in models[0].facts["questions"]]
+    asked = [
+        Answers(name, [model.answer(name) for model in models], sets_prices=sets_prices(changes))
+        for name, changes in job.params.questions.items()
+    ]
     columns = ["question", "model", "measure", "estimate", "status", "reason", "markets", "failed_markets"]
     write_text(job.output.answers, csv(pd.concat([answers.frame() for answers in asked])[columns]))
     sizes = job.params.sizes
@@ -49,14 +52,23 @@ def remaining(
         facts, questions = model.facts, model.facts["questions"]
         if factors and (varied := [one["seconds"] for one in questions.values() if one["sizes"]]):
             plan["sizes"].append(model.name)
-            seconds.append((factors - 1) * facts["fit_seconds"] / 2 + factors * (2 + facts["parameters"]) * sum(varied))
-        for name, question in ((name, question) for name, question in questions.items() if question["draws"]):
-            size = batch_size or min(max(ROWS_A_BATCH // facts["weight"], LEAST_BATCH), MOST_BATCH)
+            by_draws = any(one["bootstrap"] for one in questions.values())  # then the band seldom takes any time
+            nudges = 0 if by_draws else 2 + facts["parameters"]
+            seconds.append((factors - 1) * facts["fit_seconds"] / 2 + factors * (1 + nudges) * sum(varied))
+        for name, question in ((name, question) for name, question in questions.items() if question["bootstrap"]):
+            size = batch_size or _batch_size(facts, question["bootstrap"])
             for first in range(0, draws, size):
                 last = min(first + size, draws) - 1
-                plan["draws"].append([model.name, name, first, last])
-                seconds.append((last - first + 1) * (facts["draw_seconds"] + question["seconds"]))
+                plan["draws"].append([model.name, name, question["bootstrap"], first, last])
+                seconds.append((last - first + 1) * (question["draw_seconds"] + question["seconds"]))
     return plan, [START_SECONDS + one for one in seconds]
+
+
+def _batch_size(model: Mapping[str, Any], bootstrap: str) -> int:
+    if model["probes"]:  # a batch then replays the searches of the draws before it
+        return MOST_BATCH
+    work = model["rows"] * (1 if bootstrap == "parametric" else 4)  # the others estimate again
+    return min(max(ROWS_A_BATCH // work, LEAST_BATCH), MOST_BATCH)
 
 
 def time_left(seconds: Sequence[float], cores: int) -> str:

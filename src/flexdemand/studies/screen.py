@@ -28,6 +28,7 @@ class Evidence:
     rising: float = 0.0  # demand does not slope down
     negative_costs: float = 0.0
     absurd_costs: float = 0.0  # below minus the price, above twice the price, or not a number
+    needs_costs: bool = True  # not if the question sets the prices
     # Shares of the affected markets.
     lost: float = 0.0  # no equilibrium was found
     wild: float = 0.0  # the change in prices passes WILD_CHANGE, or a price is negative
@@ -112,8 +113,9 @@ RULES = (
     Rule(
         WITHHELD,
         "absurd costs",
-        "More than 90% of costs are negative, or more than half are below minus the price or above twice the price.",
-        lambda e: e.negative_costs > 0.9 or e.absurd_costs > 0.5,
+        "Firms set prices, and more than 90% of costs are negative, or more than half are below minus the price or "
+        "above twice the price.",
+        lambda e: e.needs_costs and (e.negative_costs > 0.9 or e.absurd_costs > 0.5),
         "Implied costs are negative for {e.negative_costs:.0%} of the products, and below minus the price or above "
         "twice the price for {e.absurd_costs:.0%}.",
         STEEPER,

@@ -10,11 +10,13 @@ import pandas as pd
 from flexdemand.errors import InputError
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.market_size import feasible_factors
+from flexdemand.estimators.gmm.reliability import doubts_about
 from flexdemand.estimators.gmm.stress import worst_sizes
 from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import read_facts, write_frame
 from flexdemand.storage.fits import load_fit
 from flexdemand.studies.answers import CURVE, PRICES
+from flexdemand.studies.intervals import Intervals
 from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import MEASURES, Question
 from flexdemand.studies.solving import Solved
@@ -37,39 +39,38 @@ def size_curves(
     """The curves, and what is to be said of them all. One refit serves every question, and is screened for each: where
     its answer would be withheld, the numbers are missing and ``note`` says why."""
     factors, notes = feasible_factors(fit, sizes["factors"])
-    parts = []
+    parts, banded = [], not doubts_about(fit)
     for factor in factors:
         with attempt() as refitting:
             refit = fit if factor == 1 else fit.at_market_size(factor)
             if not refit.converged:
                 raise InputError("The estimator did not converge.")
+            band = level if banded and (factor == 1 or not doubts_about(refit)) else None
         for name, changes in questions.items():
             rows = pd.DataFrame(index=pd.Index(MEASURES, name="measure"))
             with attempt() as outcome:
                 if not refitting.failure:
-                    rows = _answer(refit, Question.of(refit.data, changes), level)
-                    rows = _stressed(rows, refit, changes, sizes, level) if sizes["stress"] else rows
+                    rows = _answer(refit, Question.of(refit.data, changes), band)
+                    rows = _stressed(rows, refit, changes, sizes, band) if sizes["stress"] else rows
             if failure := refitting.failure or outcome.failure:
                 rows["note"] = ("The stress test failed. " if "estimate" in rows else "Withheld. ") + failure
             parts.append(rows.reset_index().assign(question=name, factor=factor))
     return pd.concat(parts, ignore_index=True).reindex(columns=CURVE), list(notes)
 
 
-def _answer(fit: GmmFit, question: Question, level: float) -> pd.DataFrame:
-    """With no band where the delta method is poor: the page then carries the bootstrap's interval along the curve."""
+def _answer(fit: GmmFit, question: Question, level: float | None) -> pd.DataFrame:
+    """Without a ``level`` it has no band, and the page carries the answer's own interval along the curve."""
     solved = Solved.passing(question, fit)
-    found = fit.delta_method(solved.nearby)
-    rows = found.intervals(level)[["estimate", "lower", "upper"]].rename_axis("measure")
-    if found.doubts:
-        rows[["lower", "upper"]] = np.nan
-    lost = solved.by_market[PRICES].isna().sum()
-    return rows.assign(
-        objective=fit.objective, failed_markets=lost, band="" if found.doubts else "delta method", note=""
+    rows = (
+        solved.by_market.mean().rename_axis("measure").to_frame("estimate").assign(lower=np.nan, upper=np.nan, band="")
     )
+    if level is not None:
+        rows[["lower", "upper"]], rows["band"] = Intervals(fit, True, level).delta(solved), "delta method"
+    return rows.assign(objective=fit.objective, failed_markets=solved.by_market[PRICES].isna().sum(), note="")
 
 
 def _stressed(
-    rows: pd.DataFrame, fit: GmmFit, changes: Mapping[str, Any], sizes: Mapping[str, Any], level: float
+    rows: pd.DataFrame, fit: GmmFit, changes: Mapping[str, Any], sizes: Mapping[str, Any], level: float | None
 ) -> pd.DataFrame:
     """With the least and the most change in prices when each group's size is wrong too, and a band around both."""
     question = Question.of(fit.data, changes)

@@ -70,6 +70,7 @@ def _of_demand(question: Question, model: Fit, known: Evidence) -> Evidence:
     absurd = ~(np.abs(costs - data.prices / 2) <= 1.5 * np.abs(data.prices))
     return replace(
         known,
+        needs_costs="prices" not in question.arguments,
         rising=float(rising[rows].mean()),
         negative_costs=float((costs < 0)[rows].mean()),
         absurd_costs=float(absurd[rows].mean()),

@@ -1,7 +1,8 @@
 """A question's verdict, in plain words, computed from the answers that pass the screen."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,21 +24,24 @@ class Verdict:
     points: dict[str, str]  # by a word or two
 
 
-def verdict_of(answers: Answers, subject: str = "Prices", margins: pd.Series | None = None) -> Verdict:
-    """``subject`` names the prices that the question is about. ``margins`` are the medians, observed and by model."""
+def verdict_of(answers: Answers, changes: Mapping[str, Any], margins: pd.Series | None = None) -> Verdict:
+    """``changes`` are the question's. ``margins`` are the medians, observed and by model."""
     if not answers.passing:
         basis = "Nothing here can be cited. The reasons and their cures follow."
         return Verdict(WITHHELD, "No model gives an answer that passes the screen.", basis, dict(_caveats(answers)))
     spans = _spans(answers)
-    subject, plural = (subject, True) if answers.lead == PRICES else ("Consumer surplus", False)
-    points = {"Sign": _sign(answers, spans)}
+    subject, plural = _subject(changes, answers.lead), answers.lead != "consumer_surplus"
+    points = {}
+    if "monopolist" in changes and answers.points:
+        points["A market?"] = _market_test(answers, 100 * changes.get("rise", 0.05))
+    points["Sign"] = _sign(answers, spans)
     if answers.points:
-        points["Size"] = _size(answers, spans)
+        points |= {"Size": _size(answers, spans), "Market size": _market_size(answers, spans)}
     if answers.threshold is not None and answers.lead == PRICES:
         points["Threshold"] = _threshold(answers, spans, answers.threshold)
     if len(ranking := _ranking(answers)) > 1:
         points["Matters most"] = _matters_most(ranking)
-    if answers.lead == PRICES and (surplus := answers.shared["consumer_surplus"].dropna()).size:
+    if plural and (surplus := answers.shared["consumer_surplus"].dropna()).size:
         points["Consumers"] = f"Their surplus {_movement(surplus, False)} of what they spend."
     if margins is not None and (implied := margins.filter([a.model for a in answers.points]).dropna()).size:
         nearest = f", and {(implied - margins[OBSERVED]).abs().idxmin()} is nearest" * (len(implied) > 1)
@@ -74,6 +78,16 @@ def names(answers: Iterable[Answer]) -> str:
 
 def _joined(words: list[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _subject(changes: Mapping[str, Any], lead: str) -> str:
+    if lead != PRICES:
+        return "Units sold" if lead == "sales" else "Consumer surplus"
+    if "monopolist" in changes:
+        return "Under a hypothetical monopolist, prices"
+    if "merge" in changes and not set(changes) & {"tax", "tax_rate", "cost_change", "cost_change_rate", "change"}:
+        return "The merging firms' prices"
+    return "Prices, tax included," if set(changes) & {"tax", "tax_rate"} else "The affected products' prices"
 
 
 def _spans(answers: Answers) -> dict[str, list[float]]:
@@ -117,8 +131,10 @@ def _basis(answers: Answers) -> str:
     if not usable:
         return f"{basis} Cite it only with the doubts below."
     if len(usable) < len(passing) and (clean := answers.shared[answers.lead].filter([a.model for a in usable])).size:
-        return f"{basis} Without the doubtful ones it is {between(clean)}."
-    return f"{basis} {'Each' if len(passing) > 1 else 'It'} passes every check."
+        basis += f" Without the doubtful ones it is {between(clean)}"
+    else:
+        basis += f" {'Each' if len(passing) > 1 else 'It'} passes the screen"
+    return basis + (f", but no J test could check {names(usable)}." if all(a.untested for a in usable) else ".")
 
 
 def _survived(spans: dict[str, list[float]], level: float) -> tuple[list[str], str]:
@@ -154,13 +170,31 @@ def _size(answers: Answers, spans: dict[str, list[float]]) -> str:
     else:
         text = f"Survives {_joined(held)}, but not" if held else "Does not survive"
         text += f" {tested[len(held)]}."
-    if SIZE in spans:
-        factors = pd.concat([answer.curve_of(answers.lead) for answer in answers.points])["factor"]
-        text += f" With markets {factors.min():.2g} to {factors.max():.2g} times as large, the range is"
-        text += f" {between(spans[SIZE])}"
-        return text + (f"; with sampling error too, {between(spans[SAMPLING])}." if SAMPLING in spans else ".")
-    text += f" With sampling error the range is {between(spans[SAMPLING])}." if SAMPLING in spans else ""
-    return f"{text} Other market sizes were not tried."
+    return f"{text} With every source of error, the range is {between(spans[tested[-1]])}."
+
+
+def _market_size(answers: Answers, spans: dict[str, list[float]]) -> str:
+    if SIZE not in spans:
+        return "No other size was tried, or none gave an answer. The answer may depend on it."
+    curves = {a.model: curve for a in answers.points if len(curve := a.curve_of(answers.lead)) > 1}
+    factors = pd.concat(curves.values())["factor"]
+    text = (
+        f"From {factors.min():.2g} to {factors.max():.2g} times the assumed size, the range is {between(spans[SIZE])}."
+    )
+    if len(answers.points) == 1:
+        return text
+    moved = {name: np.ptp(curve["estimate"]) / (curve["estimate"].abs().max() or 1) for name, curve in curves.items()}
+    most = max(moved, key=moved.__getitem__)
+    return f"{text} The most sensitive is {most}: {between(curves[most]['estimate'])}."
+
+
+def _market_test(answers: Answers, rise: float) -> str:
+    passed = [answer for answer in answers.points if answers.shared[PRICES][answer.model] >= rise]
+    if 0 < len(passed) < len(answers.points):
+        return f"It depends on the model. The mean rise reaches {rise:g}% under {names(passed)} only."
+    if passed:
+        return f"Yes. The mean rise reaches {rise:g}% under every model that passes."
+    return f"No. The mean rise is less than {rise:g}% under every model that passes, so the market is wider."
 
 
 def _threshold(answers: Answers, spans: dict[str, list[float]], threshold: float) -> str:
