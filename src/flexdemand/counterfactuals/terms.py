@@ -10,6 +10,7 @@ from flexdemand.arrays import Bools
 from flexdemand.counterfactuals.lineup import Lineup
 from flexdemand.data.columns import DataTable
 from flexdemand.data.formulas import DesignMatrix
+from flexdemand.data.paired import PLACE
 from flexdemand.errors import InputError, suggestion
 
 
@@ -32,6 +33,14 @@ def terms_table(lineup: Lineup, designs: Sequence[DesignMatrix], grouping: Seque
     """The new rows as formulas and effects see them: an entrant borrows its like's ids, and labels that it lacks."""
     table, old = lineup.data.table, lineup.before.table.frame
     copies = lineup.entering & (lineup.like >= 0)
+    if placed := [design for design in designs if PLACE in design.variables]:
+        if (lineup.like < 0).any():
+            raise table.error(
+                f"demographics differ by product, so {table.where(lineup.like < 0)} needs a product in `like` whose "
+                "values it takes."
+            )
+        old = placed[0].table.frame
+        table = DataTable(table.frame.assign(**{PLACE: old[PLACE].to_numpy()[lineup.like]}), table.source)
     if not copies.any():
         return table
     frame = table.frame.copy()

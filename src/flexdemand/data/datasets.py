@@ -7,7 +7,7 @@ import pandas as pd
 
 from flexdemand.errors import require_choice
 
-DATASETS = ("nevo_products", "nevo_agents", "blp_products", "blp_agents")
+DATASETS = ("nevo_products", "nevo_agents", "blp_products", "blp_agents", "petrin_products", "petrin_agents")
 
 
 def dataset_path(name: str) -> Path:
@@ -17,9 +17,9 @@ def dataset_path(name: str) -> Path:
 
 
 def load_dataset(name: str) -> pd.DataFrame:
-    """Nevo's (2000) cereal data or Berry, Levinsohn and Pakes's (1995) automobile data, as PyBLP distributes them.
+    """Nevo's (2000) cereals, Berry, Levinsohn and Pakes's (1995) automobiles or Petrin's (2002), as PyBLP has them.
 
-    ``name`` is ``"nevo_products"``, ``"nevo_agents"``, ``"blp_products"`` or ``"blp_agents"``.
+    ``name`` is ``"nevo_products"``, ``"blp_products"`` or ``"petrin_products"``, or the same with ``_agents``.
 
     Examples
     --------

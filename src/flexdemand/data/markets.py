@@ -137,6 +137,7 @@ def with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
             )
         if absent.any():
             table = DataTable(table.frame[~absent].copy(), table.source)
+            table.frame.attrs["dropped_rows"] = True  # the others' places in their markets have changed
     return table
 
 

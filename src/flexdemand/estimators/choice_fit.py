@@ -18,6 +18,8 @@ from flexdemand.estimators.bundles import answers as bundles
 from flexdemand.estimators.changes import changed_model
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.groups import group_elasticities
+from flexdemand.estimators.micro.block import predict
+from flexdemand.estimators.micro.table import MicroTable
 from flexdemand.estimators.structure import Structure
 
 
@@ -27,7 +29,7 @@ class ChoiceFit(Fit):
     _estimated: Collection[str] = ()  # the labels of the parameters that came from the data
 
     def __init__(self, structure: Structure, beta: Floats, theta: Floats, delta: Floats) -> None:
-        self.data = structure.data
+        self.data, self._cost_model = structure.data, structure.costs
         self._structure, self._beta, self._theta, self._delta = structure, beta, theta, delta
 
     def at(self, values: Mapping[str, float]) -> "ChoiceFit":
@@ -37,7 +39,26 @@ class ChoiceFit(Fit):
         """
         beta, theta = self._structure.arrange(values, "values")
         beta, theta = np.where(np.isnan(beta), self._beta, beta), np.where(np.isnan(theta), self._theta, theta)
-        return ChoiceFit(self._structure, beta, theta, self._structure.mean_utilities(theta, self._delta))
+        structure = self._structure.with_costs(values)
+        return ChoiceFit(structure, beta, theta, structure.mean_utilities(theta, self._delta))
+
+    def predict_micro(self, table: MicroTable) -> pd.DataFrame:
+        """A table of survey statistics, as ``micro`` takes it, with what the model predicts of each as ``fitted``.
+
+        A row is the ``mean`` of a column, or its covariance ``with`` another, ``among`` some consumers. A name is a
+        column of the agents or of the chosen product, ``buys`` for any purchase, or ``second(name)`` of the second
+        choice. A row may name its ``markets``, its ``survey`` and who was ``sampled``.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"))
+        >>> fit = fd.fit_mixed_logit(data, fd.Specification(linear="0 + prices", absorb=["product_ids"]))
+        >>> fit.predict_micro([{"mean": "second(mushy)", "among": "mushy"}]).round(3)
+                    mean  among  fitted
+        0  second(mushy)  mushy    0.16
+        """
+        return predict(table, self._structure, self._theta, self._delta)
 
     def consumer_surplus(self) -> pd.DataFrame:
         """``Σ_i w_i logsum_i / α_i`` by market, per potential customer, where ``α_i = −∂u_i/∂p``.

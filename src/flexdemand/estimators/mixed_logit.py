@@ -8,8 +8,10 @@ from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.options import Search
-from flexdemand.estimators.gmm.problem import Problem
+from flexdemand.estimators.joint import estimate, with_joint
+from flexdemand.estimators.micro.table import MicroTable
 from flexdemand.estimators.structure import Structure
+from flexdemand.estimators.supply.options import Supply
 from flexdemand.models.discrete_tastes import DiscreteTastes
 from flexdemand.models.integration import Integration
 
@@ -23,6 +25,10 @@ def fit_mixed_logit(
     fixed: Mapping[str, float] | None = None,
     integration: Integration | None = None,
     search: Search | None = None,
+    supply: Supply | None = None,
+    micro: MicroTable | None = None,
+    optimal_instruments: bool = False,
+    first_weights: str = "2sls",
 ) -> GmmFit:
     """Estimate the random-coefficients logit of Berry, Levinsohn and Pakes (1995), or IV logit if tastes do not vary.
 
@@ -41,6 +47,16 @@ def fit_mixed_logit(
         calibrate a model all can. Without ``start``, the search also looks for other minima: see ``Search``.
     integration
         Replaces the agents' ``nodes``, or the default rule if there are none.
+    supply
+        Estimates marginal costs jointly with demand, from the firms' first-order conditions.
+    micro
+        A table of survey statistics to match, one a row: the ``mean`` of a column, or its covariance ``with`` another,
+        ``among`` some consumers, with the ``value`` found and the survey's ``observations``. See ``predict_micro``.
+    optimal_instruments
+        Estimates once, and then again with the approximate optimal instruments at those estimates.
+    first_weights
+        ``"start"`` weights the first step by the moments' covariance at the starting values, as PyBLP's
+        ``initial_update`` does. The start then moves the estimates.
 
     Examples
     --------
@@ -53,8 +69,8 @@ def fit_mixed_logit(
     """
     structure = Structure.mixed_logit(data, spec, integration, fixed)
     structure.choice_sets.require_shares(data)
-    problem = Problem.of(structure, fixed)
-    solution = problem.estimate(start, steps, search)
+    structure = with_joint(structure, supply, micro, optimal_instruments, first_weights)
+    solution = estimate(structure, fixed, start, steps, search)
     if spec.types is not None:
         return TypesFit(f"Mixed logit with {spec.types} consumer types{structure.choice_sets.title}", solution)
     if not structure.model.tastes.parameters:

@@ -9,6 +9,7 @@ import numpy as np
 from flexdemand.arrays import Floats
 from flexdemand.data.formulas import DesignMatrix, formula_of
 from flexdemand.data.markets import Markets
+from flexdemand.data.paired import by_place, design_by_place, differs_by_product, places_of
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, listing
 from flexdemand.estimators.lognormal import exponentiated, lognormal_nodes
@@ -30,6 +31,8 @@ class Characteristics:
     values: Floats  # (rows, characteristics)
     random: int  # how many have a random term
     lognormal: Mapping[int, float] = field(default_factory=dict)  # the signs of such coefficients, by column
+    # For a term whose demographics differ by product, the first of its columns by place in the market.
+    by_place: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Markets, spec: Specification) -> "Characteristics":
@@ -50,8 +53,18 @@ class Characteristics:
         for key in spec.demographics:
             if not any(design.has(_term(key)) for design in designs):
                 designs.append(DesignMatrix.of(formula_of([key], data.table), data.table, all_levels=True))
+        firsts = {}
+        for key, names in spec.demographics.items():
+            if paired := [name for name in names if differs_by_product(data, name)]:
+                firsts[key] = sum(len(design.names) for design in designs)
+                designs.append(design_by_place(data, key))
+                if key in spec.signs or len(designs[-1].names) > np.bincount(data.layout.markets).max():
+                    raise InputError(
+                        f"{paired[0]!r} differs by product, so it can shift only the coefficient on one column that is "
+                        f"not lognormal, unlike {key!r}. Give it to '1', or to a numeric term."
+                    )
         values = np.hstack([np.empty((len(data), 0)), *(design.values for design in designs)])
-        return cls(tuple(designs), values, random, lognormal)
+        return cls(tuple(designs), values, random, lognormal, firsts)
 
     @cached_property
     def names(self) -> list[str]:
@@ -96,7 +109,8 @@ class Demographics:
     values: Floats  # (markets or 1, demographics, agents)
     weights: Floats  # (markets or 1, agents)
     parameters: tuple[Parameter, ...]
-    entries: tuple[tuple[int, int], ...]  # each parameter's characteristic and demographic
+    entries: tuple[tuple[int, int], ...]  # a characteristic, and a demographic that shifts the taste for it
+    owners: tuple[int, ...] = ()  # each entry's parameter
 
     @classmethod
     def of(cls, data: Markets, spec: Specification, characteristics: Characteristics) -> "Demographics":
@@ -108,7 +122,9 @@ class Demographics:
         columns: dict[str, Floats] = {}
         parameters, entries = [], []
         designs: dict[tuple[str, ...], DesignMatrix] = {}
-        for key, terms in spec.demographics.items():
+        paired = [(k, d) for k in characteristics.by_place for d in spec.demographics[k] if differs_by_product(data, d)]
+        for key, given in spec.demographics.items():
+            terms = [term for term in given if (key, term) not in paired]
             if tuple(terms) not in designs:
                 # Written with an intercept, so that a categorical leaves out a base level, which the mean absorbs.
                 designs[tuple(terms)] = DesignMatrix.of(formula_of(["1", *terms], table), table)
@@ -125,7 +141,25 @@ class Demographics:
                     )
                     entries.append((index, list(columns).index(name)))
         stacked = np.array(list(columns.values())).reshape(len(columns), len(table)).T
-        return cls(data.agents.arrange(stacked), data.agents.weights, tuple(parameters), tuple(entries))
+        owners = tuple(range(len(entries)))
+        found = cls(data.agents.arrange(stacked), data.agents.weights, tuple(parameters), tuple(entries), owners)
+        for key, name in paired:
+            found = found.with_paired(data, characteristics, key, name)
+        return found
+
+    def with_paired(self, data: Markets, characteristics: Characteristics, key: str, name: str) -> "Demographics":
+        """With a demographic that differs by product: one parameter, and an entry for each place in a market."""
+        values, index = by_place(data, name), characteristics.columns_of(key, "demographics")[0]
+        spread = spreads_of(values[data.layout.markets, places_of(data)].reshape(-1, 1))[0]
+        scale, places = 1 / (characteristics.units[index] * spread), range(values.shape[1])
+        shared = np.broadcast_to(self.values, (len(values), *self.values.shape[1:]))
+        return Demographics(
+            np.concatenate([shared, values], axis=1),
+            self.weights,
+            (*self.parameters, Parameter("pi", (characteristics.names[index], name), start=-0.1 * scale, scale=scale)),
+            (*self.entries, *((characteristics.by_place[key] + place, shared.shape[1] + place) for place in places)),
+            (*self.owners, *[len(self.parameters)] * len(places)),
+        )
 
     def crossed(self, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Variables (nodes, then demographics) and weights of the consumers, when each agent gets several nodes.
@@ -163,7 +197,10 @@ def normal_tastes(
             )
         table = data.agents.table
         nodes = np.array([table.numbers(name) for name in given[: len(dimensions)]]).reshape(-1, len(table)).T
-        variables = np.concatenate([data.agents.arrange(nodes), demographics.values], axis=1)
+        nodes = np.broadcast_to(
+            data.agents.arrange(nodes), (len(demographics.values), len(dimensions), data.agents.count)
+        )
+        variables = np.concatenate([nodes, demographics.values], axis=1)
         weights, symmetric = demographics.weights, False
     else:
         integration, agents = integration or Integration(), demographics.weights.shape[1]
@@ -201,9 +238,9 @@ def normal_tastes(
                 lopsided=not symmetric,
             )
         )
-    for parameter, (row, column) in zip(demographics.parameters, demographics.entries, strict=True):
-        entries.append((row, len(dimensions) + column, len(parameters)))
-        parameters.append(parameter)
+    for (row, column), owner in zip(demographics.entries, demographics.owners, strict=True):
+        entries.append((row, len(dimensions) + column, len(parameters) + owner))
+    parameters += demographics.parameters
     return LinearTastes(
         tuple(parameters), len(characteristics.names), np.array(entries, np.intp).reshape(-1, 3), variables, weights
     )
@@ -215,7 +252,7 @@ def discrete_tastes(data: Markets, spec: Specification, characteristics: Charact
         raise InputError(f"The types differ in the terms of `random`, but {spec.random!r} has none.")
     demographics = Demographics.of(data, spec, characteristics)
     variables, weights = demographics.crossed(np.zeros((0, demographics.weights.shape[1] * types)), np.ones(types))
-    entries = np.array([(*entry, index) for index, entry in enumerate(demographics.entries)], np.intp).reshape(-1, 3)
+    entries = np.column_stack([np.reshape(demographics.entries, (-1, 2)), demographics.owners]).astype(np.intp)
     scales = 1 / characteristics.spreads
     # The types start apart: where two coincide, their shares of the population have no effect.
     gaps = [

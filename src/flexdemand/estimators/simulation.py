@@ -1,7 +1,7 @@
 """Equilibrium data from a specification and true values."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -12,7 +12,7 @@ from flexdemand.counterfactuals.cautions import report_costs
 from flexdemand.counterfactuals.costs import CostModel
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.columns import DataTable
-from flexdemand.data.formulas import DesignMatrix, squeezed
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, listing, quietly, require_count, require_instance
@@ -182,15 +182,11 @@ def _equilibrium(frame: pd.DataFrame, start: ChoiceFit) -> pd.DataFrame:
 def _true_model(
     data: Markets, structure_on: Callable[[Markets], Structure], values: Mapping[str, float], supply: Supply | None
 ) -> ChoiceFit:
-    structure = structure_on(data)
-    costs = None if supply is None else _cost_model(data.table, supply, values)
-    of_costs = set() if costs is None else {squeezed(p.label) for p in _cost_parameters(costs.design)}
-    beta, theta = structure.arrange({k: v for k, v in values.items() if squeezed(k) not in of_costs}, "values")
+    structure = replace(structure_on(data), costs=None if supply is None else _cost_model(data.table, supply, values))
+    beta, theta = structure.arrange(values, "values")
     _require_all(structure.labels, np.append(beta, theta), "Intercept" if structure.spec.absorb else "")
     beta = np.nan_to_num(beta)
-    truth = ChoiceFit(structure, beta, theta, structure.linear.values @ beta + data.table.numbers("xi"))
-    truth._cost_model = costs
-    return truth
+    return ChoiceFit(structure, beta, theta, structure.linear.values @ beta + data.table.numbers("xi"))
 
 
 def _cost_parameters(design: DesignMatrix) -> list[Parameter]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexdemand.arrays import Floats, Ints
+from flexdemand.counterfactuals.costs import CostModel
 from flexdemand.data.formulas import DesignMatrix, find_label, formula_of
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
@@ -21,7 +22,7 @@ from flexdemand.estimators.random_coefficients import Characteristics, discrete_
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.model import DemandModel
-from flexdemand.models.parameters import Parameter
+from flexdemand.models.parameters import Parameter, values_of
 from flexdemand.models.tastes import Tastes
 
 
@@ -36,6 +37,7 @@ class Structure:
     model: DemandModel
     arguments: Mapping[str, Any] = field(default_factory=dict)  # that built it, so that a saved fit can again
     choice_sets: ChoiceSets = field(default_factory=ChoiceSets)
+    costs: CostModel | None = None  # of a supply side
 
     @classmethod
     def mixed_logit(
@@ -82,9 +84,22 @@ class Structure:
         """The labels of ``beta`` and then of ``theta``."""
         return [*self.linear.names, *(parameter.label for parameter in self.model.parameters)]
 
+    @property
+    def cost_labels(self) -> list[str]:
+        return [] if self.costs is None else [Parameter("cost", (name,)).label for name in self.costs.design.names]
+
+    def with_costs(self, values: Mapping[str, float] | None) -> "Structure":
+        """With those of the cost coefficients replaced that are among the values."""
+        if self.costs is None:
+            return self
+        given = np.array(values_of([Parameter("cost", (name,)) for name in self.costs.design.names], values))
+        coefficients = np.where(np.isnan(given), self.costs.coefficients, given)
+        return replace(self, costs=replace(self.costs, coefficients=coefficients))
+
     def arrange(self, values: Mapping[str, float] | None, role: str) -> tuple[Floats, Floats]:
-        """From values by label to ``beta`` and ``theta``, with NaN for the labels left out."""
-        arranged = np.full(len(self.labels), np.nan)
+        """From values by label to ``beta`` and ``theta``, with NaN for the labels left out. Costs' are only checked."""
+        labels = [*self.labels, *self.cost_labels]
+        arranged = np.full(len(labels), np.nan)
         if values is not None and not hasattr(values, "items"):
             raise InputError(f"{role} must map labels to numbers, as in {{{self.labels[-1]!r}: 1.0}}.")
         for label, value in ({} if values is None else values).items():
@@ -95,7 +110,8 @@ class Structure:
                     f"{role} names {label!r}, whose coefficient is lognormal. Give 'location[{label}]', the log of the "
                     "size of its median."
                 )
-            arranged[find_label(label, self.labels, role)] = value
+            arranged[find_label(label, labels, role)] = value
+        arranged = arranged[: len(self.labels)]
         self.choice_sets.require_values(arranged[len(arranged) - len(self.model.choice_sets.parameters) :])
         return arranged[: len(self.linear.names)], arranged[len(self.linear.names) :]
 

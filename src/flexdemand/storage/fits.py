@@ -87,7 +87,9 @@ def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, OSError) as error:
         raise InputError(f"{path} is not a file that save_fit wrote, or is damaged ({error}).") from error
-    if not trust_formulas and (code := list(unvetted([state["specification"], state["arguments"].get("synergy")]))):
+    supply = {key: value for key, value in (state["arguments"].get("supply") or {}).items() if key != "ownership"}
+    formulas = [state["specification"], state["arguments"].get("synergy"), supply]
+    if not trust_formulas and (code := list(unvetted(formulas))):
         raise InputError(
             f"{path} has formulas that do more than arithmetic: {listing(code)}. If you trust its author, pass "
             "trust_formulas=True."

@@ -11,6 +11,7 @@ from flexdemand.estimators.bundles.options import Synergy
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.estimators.sieve.options import Sieve
+from flexdemand.estimators.supply.options import Supply
 from flexdemand.models.integration import Integration
 
 T = TypeVar("T")
@@ -25,6 +26,7 @@ CLASSES: dict[str, Callable[..., Any]] = {
     "restrictions": Restrictions,
     "search": Search,
     "sieve": Sieve,
+    "supply": Supply,
     "synergy": Synergy,
 }
 

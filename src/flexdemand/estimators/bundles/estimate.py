@@ -9,8 +9,10 @@ from flexdemand.estimators.bundles.options import Synergy
 from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.options import Search
-from flexdemand.estimators.gmm.problem import Problem
+from flexdemand.estimators.joint import estimate, with_joint
+from flexdemand.estimators.micro.table import MicroTable
 from flexdemand.estimators.structure import Structure
+from flexdemand.estimators.supply.options import Supply
 from flexdemand.models.integration import Integration
 
 
@@ -26,6 +28,10 @@ def fit_bundles(
     fixed: Mapping[str, float] | None = None,
     integration: Integration | None = None,
     search: Search | None = None,
+    supply: Supply | None = None,
+    micro: MicroTable | None = None,
+    optimal_instruments: bool = False,
+    first_weights: str = "2sls",
 ) -> GmmFit:
     """Estimate demand when consumers may buy several products, which may be complements (Wang, 2021).
 
@@ -49,6 +55,8 @@ def fit_bundles(
         The choice set. By default at most one product from each category or, without categories, any two products.
     steps, start, fixed, integration, search
         As in ``fit_mixed_logit``. ``fixed={"synergy[term]": -inf}`` rules out the bundles that have the term.
+    supply, micro, optimal_instruments, first_weights
+        As in ``fit_mixed_logit``. Firms price single products, and survey statistics are means over the units bought.
 
     Examples
     --------
@@ -84,6 +92,7 @@ def fit_bundles(
        market_ids  bundle  prices  shares  discount
     0           0  (1, 2)     2.7    0.29      0.39
     """
-    structure = with_bundles(Structure.mixed_logit(data, spec, integration, fixed), category, synergy, bundles, fixed)
-    problem = Problem.of(structure, fixed)
-    return GmmFit("Demand for bundles", problem.estimate(start, steps, search))
+    structure = Structure.mixed_logit(data, spec, integration, fixed)
+    structure = with_joint(structure, supply, micro, optimal_instruments, first_weights)
+    structure = with_bundles(structure, category, synergy, bundles, fixed)
+    return GmmFit("Demand for bundles", estimate(structure, fixed, start, steps, search))

@@ -1,7 +1,7 @@
 """What a block of moments provides: its values, their Jacobian, and each observation's influence on them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -30,6 +30,9 @@ class Trial:
     @property
     def unknowns(self) -> int:
         return len(self.free) + len(self.searched)
+
+    def without_slopes(self) -> "Trial":
+        return replace(self, slopes=self.slopes[:, :0], free=self.free[:0], searched=self.searched[:0])
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,18 @@ class MomentBlock(ABC):
     def start(self, trial: Trial) -> Floats:
         """A ``beta`` near the trial's from which to search."""
         return trial.beta
+
+    def completed(self, structure: Structure, linear: Mapping[str, float]) -> Structure:
+        """The structure with what a fit must know of the block to answer questions, given the linear coefficients."""
+        return structure
+
+    def shown(self, trial: Trial, noise: Floats) -> list[str]:
+        """Its lines in a printed fit."""
+        return []
+
+    def notes(self, trial: Trial) -> list[str]:
+        """What a reader of estimates at this trial should know."""
+        return []
 
 
 @dataclass(frozen=True)
@@ -149,16 +164,12 @@ class Demand(Equation):
     def measure(self, trial: Trial) -> Floats:
         return np.column_stack([trial.delta, trial.slopes, np.zeros((len(trial.delta), len(trial.searched)))])
 
-    def start(self, trial: Trial) -> Floats:
-        """The searched coefficients by 2SLS, or by least squares where demand's instruments do not identify them."""
-        regression, beta = self.regression, trial.beta.copy()
-        regressors, explained = regression.regressors, self._explained(trial.delta[:, None])
+    def alone(self, delta: Floats) -> Floats:
+        """The free coefficients by 2SLS, or by least squares where demand's instruments do not identify them."""
+        regressors, explained = self.regression.regressors, self._explained(delta[:, None])
         if not dependent_columns(projected := self.basis.project(regressors)).any():
             regressors, explained = projected, self.basis.project(explained)
-        fitted = np.zeros(len(beta))
-        fitted[regression.free] = np.linalg.lstsq(regressors, explained)[0][:, 0]
-        beta[trial.searched] = fitted[trial.searched]
-        return beta
+        return np.linalg.lstsq(regressors, explained)[0][:, 0]
 
 
 def _renumbered(levels: Ints) -> Ints:

@@ -35,7 +35,7 @@ class Draw(ChoiceFit):
         if not solution.converged:
             raise InputError("The search did not converge.")
         self._solution, self._trial = solution, solution.trial
-        super().__init__(solution.problem.structure, solution.beta, solution.theta, solution.delta)
+        super().__init__(solution.structure, solution.beta, solution.theta, solution.delta)
         self.estimates = solution.values().to_frame("estimate")
 
     def parameters(self) -> pd.Series:

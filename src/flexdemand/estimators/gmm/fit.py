@@ -15,6 +15,7 @@ from flexdemand.estimators.gmm.bootstrap import Draw, bootstrap_solution, requir
 from flexdemand.estimators.gmm.delta import delta_method
 from flexdemand.estimators.gmm.estimates import j_test
 from flexdemand.estimators.gmm.notes import notes_on
+from flexdemand.estimators.gmm.optimal import optimal_instruments
 from flexdemand.estimators.gmm.parametric import as_draw, parameter_draws
 from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.gmm.reliability import doubts_about
@@ -22,6 +23,7 @@ from flexdemand.estimators.gmm.stress import stressed_intervals
 from flexdemand.estimators.gmm.summary import summary
 from flexdemand.estimators.gmm.zeros import estimates_of, restart
 from flexdemand.estimators.lognormal_summary import lognormal_coefficients
+from flexdemand.estimators.micro.block import MicroMoments
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
 from flexdemand.inference.covariance import ChiSquaredTest
 from flexdemand.inference.delta_method import DeltaMethod
@@ -78,7 +80,7 @@ class GmmFit(ChoiceFit):
 
     def __init__(self, title: str, solution: Solution) -> None:
         self._title, self._solution, self._estimates = title, solution, estimates_of(solution)
-        super().__init__(solution.problem.structure, self._estimates.beta, solution.theta, solution.delta)
+        super().__init__(solution.structure, self._estimates.beta, solution.theta, solution.delta)
         self.converged, self.objective = solution.converged, solution.objective
         self.estimates, self.covariance = self._estimates.table(), self._estimates.covariance
         self.at_bound, self.unidentified = self._estimates.at_bound, self._estimates.unidentified
@@ -145,6 +147,44 @@ class GmmFit(ChoiceFit):
     def utilities(self) -> pd.DataFrame:
         """Each row's mean utility ``delta`` and demand shock ``xi``, which is net of the absorbed effects."""
         return self.data.ids().assign(delta=self._delta, xi=self._estimates.xi)
+
+    @cached_property
+    def micro(self) -> pd.DataFrame | None:
+        """Any micro moments' table, with each statistic as ``fitted`` and the ``std_error`` of its observed ``value``.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("nevo_products"), fd.load_dataset("nevo_agents"))
+        >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], demographics={"1": ["income"]})
+        >>> survey = [{"mean": "income", "among": "buys", "value": 0.2, "observations": 5000}]
+        >>> fd.fit_mixed_logit(data, spec, micro=survey).micro.round(3)
+             mean among  observations  value  fitted  std_error
+        0  income  buys        5000.0    0.2   0.239      0.016
+        """
+        solution = self._solution
+        for block, noise in zip(solution.problem.moments.stack, solution.noise, strict=True):
+            if isinstance(block, MicroMoments):
+                return block.table(solution.trial, noise)
+        return None
+
+    def optimal_instruments(self) -> pd.DataFrame:
+        """The approximate optimal instruments at these estimates, as excluded instruments for the product table.
+
+        They are the slopes of the shocks in the parameters, at the prices and shares expected without shocks. With a
+        supply side there are ``supply_instruments`` too.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> spec = fd.Specification(linear="0 + prices", absorb=["product_ids"], random="0 + prices")
+        >>> fit = fd.fit_mixed_logit(fd.Markets(fd.load_dataset("nevo_products")), spec)
+        >>> fit.optimal_instruments().columns.tolist()
+        ['market_ids', 'product_ids', 'demand_instruments0', 'demand_instruments1']
+        """
+        sides = zip(("demand", "supply"), optimal_instruments(self._solution), strict=False)
+        columns = {f"{side}_instruments{k}": column for side, own in sides for k, column in enumerate(own.T)}
+        return self.data.ids().assign(**columns)
 
     def bootstrap(
         self,

@@ -58,7 +58,7 @@ def resized_data(structure: Structure, factor: float | Floats) -> Markets:
 
 def resized(problem: Problem, data: Markets) -> Problem:
     """The first-step problem on the same rows with other shares."""
-    moments = replace(problem.moments, root=None, weighted_at=None)
+    moments = replace(problem.moments, blocks=tuple(block.on(data) for block in problem.moments.blocks)).first_step()
     return replace(problem, structure=replace(problem.structure, data=data), moments=moments, shares=data.shares)
 
 

@@ -58,8 +58,12 @@ class Moments:
         return cls(regression, ProductBasis.of(regression.instruments, products))
 
     @cached_property
+    def demand(self) -> Demand:
+        return Demand(self.regression, self.basis)
+
+    @cached_property
     def stack(self) -> tuple[MomentBlock, ...]:
-        return (Demand(self.regression, self.basis), *self.blocks)
+        return (self.demand, *self.blocks)
 
     @cached_property
     def equations(self) -> list[Equation]:
@@ -160,8 +164,7 @@ class Moments:
 
     def resampled(self, draw: Resample) -> "Moments":
         """The first step's moments in a bootstrap draw."""
-        demand, *blocks = (block.resampled(draw) for block in self.stack)
-        assert isinstance(demand, Demand)
+        demand, blocks = self.demand.resampled(draw), [block.resampled(draw) for block in self.blocks]
         first_at = (own[draw.rows] if b.by_row else own for b, own in zip(self.stack, self.first_at, strict=False))
         return Moments(demand.regression, demand.basis, blocks=tuple(blocks), first_at=tuple(first_at)).first_step()
 
@@ -174,7 +177,7 @@ class Moments:
             )
 
     def first_stage(self, others: Mapping[str, Floats] | None = None) -> pd.DataFrame:
-        """For each endogenous regressor, and each of ``others`` that is no instrument, the F statistic of the excluded instruments.
+        """The excluded instruments' F statistic for each endogenous regressor, and each of ``others`` outside them.
 
         ``f_statistic`` assumes equal variances. ``effective_f`` (Montiel Olea and Pflueger, 2013) is robust, or
         clustered, and equals the robust F when there is one instrument.

@@ -237,8 +237,9 @@ class Problem:
         if searched is None:
             searched = np.full(len(self._searched), np.nan) if self.searched_start is None else self.searched_start
             if np.isnan(searched).any():
-                trial = self.trial(theta, np.zeros(len(searched)), delta, slopes)
-                for block in self.moments.stack:
+                alone = self.moments.demand.alone(delta if self.sample is None else delta[self.sample])
+                trial = self.trial(theta, alone[self.moments.searched], delta, slopes)
+                for block in self.moments.blocks:
                     trial = replace(trial, beta=block.start(trial))
                 searched = np.where(np.isnan(searched), trial.beta[self._searched], searched)
         trial = self.trial(theta, searched, delta, slopes)

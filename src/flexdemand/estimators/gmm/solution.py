@@ -9,6 +9,7 @@ import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
 from flexdemand.estimators.gmm.blocks import Trial
+from flexdemand.estimators.structure import Structure
 
 if TYPE_CHECKING:
     from flexdemand.estimators.gmm.problem import Problem
@@ -60,6 +61,14 @@ class Solution:
         labels = self.problem.structure.labels
         demand = dict(zip(labels, [*(self.beta if beta is None else beta), *self.theta], strict=True))
         return pd.Series(demand | {k: v for k, v in self.linear.items() if k not in demand}, dtype=float).dropna()
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The problem's, with the estimates of any costs."""
+        structure = self.problem.structure
+        for block in self.problem.moments.blocks:
+            structure = block.completed(structure, self.linear)
+        return structure
 
     @cached_property
     def noise(self) -> list[Floats]:

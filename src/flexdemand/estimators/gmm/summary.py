@@ -33,9 +33,11 @@ def summary(
         table = lognormal_coefficients(solution.problem.structure, solution.theta)
         shown = table.to_string(float_format=lambda value: f"{value:.5g}")
         lines[-1:-1] = ["Lognormal coefficients across consumers, in utility per unit of the term:", shown, ""]
+    for block, noise in zip(solution.problem.moments.blocks, solution.noise[1:], strict=True):
+        lines[-1:-1] = block.shown(solution.trial, noise)
     if j_test.degrees_of_freedom and np.isfinite(j_test.statistic):
         lines.append(f"J test: {j_test.statistic:.4g} on {j_test.degrees_of_freedom} d.f., p = {j_test.p_value:.3f}")
-    for label, plain, effective in first_stage.itertuples():
+    for label, plain, effective in first_stage.dropna().itertuples():
         weak = "; the instruments are weak" if effective < 10 else ""
         lines.append(f"First-stage F for {label}: {plain:.1f} (effective F {effective:.1f}){weak}")
     return "\n".join([*lines, *notes])

@@ -8,7 +8,7 @@ import numpy as np
 from flexdemand.data.formulas import squeezed
 from flexdemand.errors import InputError, require_count, require_instance
 from flexdemand.estimators.gmm.options import Search
-from flexdemand.estimators.gmm.problem import Problem
+from flexdemand.estimators.joint import joint_problem
 from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import parametric_structure, random_terms, sigma
@@ -54,7 +54,7 @@ class SieveDefinition:
         sieve.given_scales(names)
         structure = parametric_structure(structure, sieve.base, size, fixed)
         problem, search = (
-            Problem.of(structure, fixed, self.weighting),
+            joint_problem(structure, fixed, self.weighting),
             search or Search(starts=DEFAULT_STARTS[sieve.path]),
         )
         found = SieveSearch(problem, sieve, size, search, shapes)

@@ -14,10 +14,14 @@ from flexdemand.estimators.bundles.structure import with_bundles
 from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Solution
+from flexdemand.estimators.joint import as_start, improved, started, with_joint
+from flexdemand.estimators.micro.table import MicroTable
 from flexdemand.estimators.sieve.definition import SieveDefinition, split_shapes
 from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.estimators.sieve.options import Sieve
+from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.structure import Structure
+from flexdemand.estimators.supply.options import Supply
 from flexdemand.models.integration import Integration
 
 
@@ -35,6 +39,10 @@ def fit_sieve(
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     search: Search | None = None,
+    supply: Supply | None = None,
+    micro: MicroTable | None = None,
+    optimal_instruments: bool = False,
+    first_weights: str = "2sls",
 ) -> SieveFit:
     """Estimate the random-coefficients logit without assuming that tastes are normal (Wang's sieve BLP).
 
@@ -56,6 +64,8 @@ def fit_sieve(
         As for ``fit_mixed_logit``. The labels ``shape[…]`` set ``P``; ``sigma[…]`` belongs to the parametric fit.
     search
         By default four starts at each degree, or one on the paper's path.
+    supply, micro, optimal_instruments, first_weights
+        As for ``fit_mixed_logit``. They hold at every degree; optimal instruments are those of the highest.
 
     Examples
     --------
@@ -70,17 +80,24 @@ def fit_sieve(
     """
     fixed = {} if fixed is None else fixed
     structure = Structure.mixed_logit(data, spec, Integration("gauss", 1), fixed)
+    structure = with_joint(structure, supply, micro, optimal_instruments, first_weights)
     if any(option is not None for option in (category, synergy, bundles)):
         structure = with_bundles(structure, category, "1" if synergy is None else synergy, bundles, fixed)
     structure.choice_sets.require_shares(data)
     definition = SieveDefinition(degree, Sieve() if sieve is None else sieve, weighting, steps, fixed)
-    return _estimate(structure, definition, start, search)
+    solved, ladder = _ladder(definition.build(structure, search), definition, start)
+    if optimal_instruments:
+        again = replace(solved, problem=improved(solved.problem, ladder[degree]))
+        solved, ladder = _ladder(again, definition, as_start(ladder[0]))
+    return SieveFit(solved, ladder, definition)
 
 
-def _estimate(
-    structure: Structure, definition: SieveDefinition, start: Mapping[str, float] | None, search: Search | None
-) -> SieveFit:
-    exact = definition.build(structure, search)
+def _ladder(
+    exact: SieveSearch, definition: SieveDefinition, start: Mapping[str, float] | None
+) -> tuple[SieveSearch, dict[int, Solution]]:
+    """The search from this start, and its solution at each degree."""
+    shapes, others = split_shapes({} if start is None else start, "start")
+    exact = replace(exact, problem=started(exact.problem, others))
     quick, problem = exact, exact.problem
     if definition.sieve.probes is not None:
         quick = replace(exact, problem=EmulatedProblem.around(problem, Emulator.of(problem, definition.sieve.probes)))
@@ -94,7 +111,6 @@ def _estimate(
         minima = (*solution.minima, *found.minima[1:]) if quick is exact else found.minima
         return replace(found, evaluations=found.evaluations + solution.evaluations, minima=minima)
 
-    shapes, others = split_shapes({} if start is None else start, "start")
     first = quick.problem.solve([problem.start(others)], 1, exact.search)
     ladder = {0: finished(first, 1 if definition.degree else definition.steps, [])}
     if definition.degree:
@@ -104,4 +120,4 @@ def _estimate(
         extra = [np.where(np.isnan(given) | ~top.problem.free, top.theta, given)] if shapes else []
         ladder |= {rung: finished(ladder[rung], 1, []) for rung in range(2, definition.degree)}
         ladder[definition.degree] = finished(top, definition.steps, extra)
-    return SieveFit(exact, ladder, definition)
+    return exact, ladder

@@ -9,7 +9,9 @@ import pandas as pd
 from flexdemand.data.effects import levels_of, within
 from flexdemand.data.markets import Markets
 from flexdemand.estimators.bundles.estimate import fit_bundles
+from flexdemand.estimators.gmm.blocks import Trial
 from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.gmm.optimal import expected_slopes
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.models.integration import Integration
 from flexdemand.papers import Settings
@@ -109,6 +111,10 @@ def _expected_slopes(
     varying = within(outcomes, levels)
     prices, delta = (outcomes - varying + shifters @ np.linalg.lstsq(shifters, varying)[0]).T
 
-    expected = structure_of(products.assign(prices=prices), agents, "full", draws).model
-    slopes = expected.invert(theta, expected.shares(theta, delta), delta, slopes=True).slopes[:, np.isfinite(theta)]
+    expected, free = (
+        structure_of(products.assign(prices=prices), agents, "full", draws),
+        np.isfinite(theta).nonzero()[0],
+    )
+    trial = Trial(expected, np.zeros(0), theta, delta, np.zeros((len(delta), 0)), free, searched=free[:0])
+    slopes = expected_slopes(trial, prices)[0]
     return {f"demand_instruments{2 + number}": slope for number, slope in enumerate(slopes.T)}

@@ -1,0 +1,1 @@
+"""Micro moments: statistics from surveys of consumers, matched jointly with the shares."""
