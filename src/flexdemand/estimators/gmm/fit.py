@@ -88,6 +88,7 @@ class GmmFit(ChoiceFit):
         review = self._structure.choice_sets.review(self._structure, self.estimates, self._estimated)
         if review.without_errors:
             self.estimates.loc[list(review.without_errors), ["std_error", "lower", "upper"]] = np.nan
+        self._drawn = self.estimates  # whose errors say what a parametric bootstrap draws
         self._remarks = list(review.warnings)  # end the notes
         for text in [*weaknesses.alarms(solution, self._estimates), *review.warnings]:
             warn(text)
@@ -225,7 +226,7 @@ class GmmFit(ChoiceFit):
         """
         if self.unidentified:
             warn(f"{listing(self.unidentified)} is not identified and is not drawn, so the intervals are too short.")
-        values = parameter_draws(self.estimates, self.covariance, self._structure.model.parameters)
+        values = parameter_draws(self._drawn, self.covariance, self._structure.model.parameters)
         measure = statistic or (lambda draw: draw.parameters())
         centre = measure(self._draw({}) if statistic is None else self)
         return run_bootstrap(centre, lambda rng: measure(self._draw(values(rng))), draws, np.random.default_rng(seed))

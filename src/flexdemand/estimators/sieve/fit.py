@@ -1,7 +1,8 @@
 """A fitted sieve: its distribution of tastes, its bootstrap, and the choice of its degree."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,13 +15,18 @@ from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.market_size import resized
 from flexdemand.estimators.gmm.parametric import as_draw
 from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.comparisons import DegreeComparison, ScaleComparison
 from flexdemand.estimators.sieve.definition import SieveDefinition
 from flexdemand.estimators.sieve.distribution import TasteDistribution
+from flexdemand.estimators.sieve.options import RECOMMENDED_FACTOR
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled
+from flexdemand.inference.weakness import Weakness
 
 # What describes the density only together with the rest of them, and differently at each degree.
 TECHNICAL = ("sigma", "scale", "shape")
+# With a larger standard error, a shape's interval spans nearly all densities, and no linear approximation holds.
+LOOSE = 1.0
 
 
 class SieveDraw(Draw):
@@ -37,26 +43,6 @@ class SieveDraw(Draw):
     def _means(self) -> pd.Series:
         technical = [parameter.label for parameter in self._structure.model.parameters if parameter.kind in TECHNICAL]
         return super().parameters().drop(technical)
-
-
-@dataclass(frozen=True)
-class DegreeComparison:
-    """Results by degree, where 0 is the parametric fit, and the least degree beyond which they stay the same.
-
-    ``suggested`` is None if they still move at the highest degree.
-    """
-
-    table: pd.DataFrame
-    objectives: pd.Series
-    suggested: int | None
-
-    def __repr__(self) -> str:
-        shown = pd.concat([self.table, self.objectives.to_frame("first-step objective").T])
-        if self.suggested is None:
-            advice = "The results still move at the highest degree. Fit a higher one, if the moments allow."
-        else:
-            advice = f"The results settle from degree {self.suggested} on."
-        return f"{shown.to_string(float_format=lambda value: f'{value:.5g}')}\n{advice}"
 
 
 class SieveFit(GmmFit):
@@ -96,11 +82,32 @@ class SieveFit(GmmFit):
         )
         title += solution.problem.structure.choice_sets.title
         super().__init__(title + (", weighted by product" if definition.weighting == "product" else ""), solution)
+        errors = self.estimates["std_error"]
+        self._loose = [p.label for p in solution.problem.parameters if p.kind == "shape" and errors[p.label] > LOOSE]
+        if self._loose:
+            self.estimates = self.estimates.assign(std_error=np.nan, lower=np.nan, upper=np.nan)
         if definition.degree:
             self._remarks.append("Standard errors take the scales as known; bootstrap() estimates them again.")
+            if definition.sieve.scale_factor == 1 and definition.sieve.scale is None:
+                self._remarks.append(
+                    f"The base is as wide as the parametric fit, as in the paper. We recommend Sieve(scale_factor="
+                    f"{RECOMMENDED_FACTOR:.2g}), and compare_scales()."
+                )
             for note in self._doubts():
                 self._remarks.append(note)
                 warn(note)
+
+    @cached_property
+    def weaknesses(self) -> dict[str, Weakness]:
+        """As for any GMM fit. Shapes that the data hardly pin down count as ``unidentified``."""
+        found = dict(super().weaknesses)
+        if self._loose:
+            text = (
+                f"The data hardly pin down {listing(self._loose)}, so asymptotic standard errors would be many times "
+                "too large, and none is shown. Use bootstrap(), or a lower degree."
+            )
+            found["unidentified"] = Weakness("unidentified", text, (*self.unidentified, *self._loose))
+        return found
 
     @property
     def parametric(self) -> "SieveFit":
@@ -172,8 +179,7 @@ class SieveFit(GmmFit):
         tolerance
             The relative change that counts as none.
         """
-        if not 0 < tolerance < 1:
-            raise InputError(f"The tolerance is a relative change between 0 and 1, such as 0.05, not {tolerance!r}.")
+        _require_tolerance(tolerance)
         solutions = {degree: solution for degree, solution in self._ladder.items() if solution.converged}
         if len(solutions) < 2:
             raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
@@ -188,6 +194,42 @@ class SieveFit(GmmFit):
         ]
         objectives = pd.Series({degree: np.fmin.reduce(s.minima) for degree, s in solutions.items()})
         return DegreeComparison(table.rename_axis(columns="degree"), objectives, min(settled, default=None))
+
+    def compare_scales(
+        self,
+        statistic: Callable[[SieveDraw], Statistic] | None = None,
+        tolerance: float = 0.05,
+        *,
+        factors: Sequence[float] = (0.35, 0.5, 0.7, 1.0),
+    ) -> ScaleComparison:
+        """The first step again at this degree, with each of ``factors`` as the ``scale_factor``.
+
+        The base's scale is a choice, as the degree is. ``statistic`` and ``tolerance`` are as for ``compare_degrees``.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.load_dataset("blp_products"))
+        >>> spec = fd.Specification(linear="1 + prices + hpwt + air + mpd + space", random="0 + prices")
+        >>> fit = fd.fit_sieve(data, spec, degree=2, sieve=fd.Sieve(path="paper"))
+        >>> fit.compare_scales(factors=[0.5, 1]).table.columns.tolist()
+        [0.5, 1.0]
+        """
+        _require_tolerance(tolerance)
+        first, sieve = self._ladder[0], self._definition.sieve
+        if not self.degree or not np.isnan(sieve.given_scales(self.tastes.terms)).any():
+            raise InputError(
+                "The factors multiply the scales that a sieve takes from its parametric fit; this has none."
+            )
+        if np.ndim(factors) != 1 or len(set(factors)) < 2:
+            raise InputError(f"factors must list two or more numbers, as [0.5, 1] does, not be {factors!r}.")
+        searches = {f: replace(self._search, sieve=replace(sieve, scale_factor=f)) for f in sorted(set(factors))}
+        found = {float(f): s.climb(self.degree, first.theta, first.delta)[self.degree] for f, s in searches.items()}
+        results = {f: (statistic or _headline)(SieveDraw(s, sieve.base)) for f, s in found.items() if s.converged}
+        table = pd.DataFrame({f: labelled(result) for f, result in results.items()}, columns=list(found), dtype=float)
+        moving = table.max(axis=1) - table.min(axis=1) > tolerance * table.abs().max(axis=1)
+        objectives = pd.Series({f: s.objective if s.converged else np.nan for f, s in found.items()})
+        return ScaleComparison(table.rename_axis(columns="scale_factor"), objectives, table.index[moving].tolist())
 
     def _draw(self, values: Mapping[str, float]) -> SieveDraw:
         draw = as_draw(SieveDraw, self.at(values), self._estimates.values, values)
@@ -236,6 +278,11 @@ def marginal_densities(fit: SieveFit) -> pd.DataFrame:
     if not frames:
         raise InputError("No coefficient varies, so there is no density.")
     return pd.concat(frames, ignore_index=True)
+
+
+def _require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance is a relative change between 0 and 1, such as 0.05, not {tolerance!r}.")
 
 
 def _headline(model: SieveDraw) -> pd.Series:

@@ -10,6 +10,7 @@ from flexdemand.data.formulas import find_label
 from flexdemand.errors import InputError, require_choice, require_count
 from flexdemand.models.sieve import BASES
 
+RECOMMENDED_FACTOR = 0.5**0.5
 DEFAULT_NODES = {1: 21, 2: 9}
 LOGNORMAL_NODES = {1: 81, 2: 25, 3: 11}
 
@@ -25,6 +26,10 @@ class Sieve:
     scale
         ``σ`` for terms of ``random``, as in ``{"prices": 0.8}``: the base's standard deviation, not the fitted
         density's. A term left out takes the standard deviation of the parametric fit.
+    scale_factor
+        Multiplies the standard deviations that the parametric fit supplies, in each bootstrap draw too. The polynomial
+        widens a narrow base more easily than it thins a wide one's tails, so we recommend √½. The default is
+        the paper's.
     nodes
         Gauss nodes for each random coefficient: at least the degree plus two. By default 21 for one coefficient, 9
         for two, and the least for more; with a lognormal one, 81, 25 and 11 for three. The agents' own ``nodes`` are
@@ -46,6 +51,7 @@ class Sieve:
     nodes: int | None = None
     path: str = "best"
     probes: int | None = None
+    scale_factor: float = 1.0
 
     def __post_init__(self) -> None:
         require_choice("The sieve's base", self.base, BASES)
@@ -54,6 +60,8 @@ class Sieve:
             require_count("Sieve: nodes", self.nodes, 2)
         if self.probes is not None:
             require_count("Sieve: probes", self.probes, 2)
+        if not (isinstance(self.scale_factor, int | float | np.number) and 0 < self.scale_factor < np.inf):
+            raise InputError(f"Sieve: scale_factor must be a positive number, such as 0.7, not {self.scale_factor!r}.")
         if self.scale is not None and not hasattr(self.scale, "items"):
             raise InputError(f"Sieve: scale must map terms to numbers, as in {{'prices': 0.8}}, not {self.scale!r}.")
         for name, value in ({} if self.scale is None else self.scale).items():

@@ -45,12 +45,12 @@ class SieveSearch:
             )
 
     def scales(self, parametric: Floats) -> Floats:
-        """The given scales, and else the standard deviations at the parametric problem's ``theta``."""
+        """The given scales, and else a multiple of the standard deviations at the parametric problem's ``theta``."""
         structure = self.problem.structure
         given = self.sieve.given_scales(random_terms(structure))
         fitted = np.linalg.norm(taste_root(structure, parametric), axis=1)
         fitted[fitted * structure.characteristics.units[: len(fitted)] < COLLAPSED] = 0
-        return np.where(np.isnan(given), fitted, given)
+        return np.where(np.isnan(given), self.sieve.scale_factor * fitted, given)
 
     def at_degree(self, degree: int, scales: Floats, skewed: bool = False) -> Problem:
         structure = sieve_structure(self.problem.structure, self.sieve.base, self.size, degree, scales, skewed)
