@@ -9,6 +9,7 @@ from support_studies import run_study
 from support_workflow import flexdemand, rules_run
 
 import flexdemand as fd
+from flexdemand.display.tables import number
 from flexdemand.errors import quietly
 from flexdemand.studies import substitution
 from flexdemand.studies.answers import PRICES
@@ -200,3 +201,24 @@ def test_screens_are_shown_where_the_simulation_is_withheld_and_each_question_ha
     page = (results / "index.html").read_text(encoding="utf-8")
     for text in ("flat †", "Critical loss", "No. The mean rise is less than 50%", "Units sold fall by"):
         assert text in page
+
+
+def test_supply_and_micro_moments_reach_the_fit_and_the_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    agents = pd.DataFrame({"income": np.linspace(-1, 1, 5)})
+    survey = pd.DataFrame([{"mean": "income", "among": "buys", "value": 0.1, "observations": 2000, "note": "<b>"}])
+    agents.to_csv("agents.csv", index=False)
+    survey.to_csv("survey.csv", index=False)
+    tastes, supply = {"demographics": {"1": ["income"]}}, {"costs": "1 + demand_instruments0"}
+    model = {"method": "mixed_logit", "specification": tastes, "supply": supply}
+    models = {"file": model | {"micro": "survey.csv"}, "rows": model | {"micro": survey.to_dict("records")}}
+    path = written(tmp_path, agents="agents.csv", models=models, questions={})
+    assert [len(Study.read(path).files_of_model(name)) for name in models] == [1, 0]
+    results = run_study(path)
+    spec = fd.Specification(**SPEC, **tastes)
+    fit = fd.fit_mixed_logit(fd.Markets(sales(), agents), spec, supply=fd.Supply(**supply), micro=survey)
+    for _, rows in pd.read_parquet(results / "estimates.parquet").groupby("model"):
+        np.testing.assert_allclose(rows.estimate, fit.estimates.estimate, rtol=1e-5)
+    page = (results / "index.html").read_text(encoding="utf-8")
+    assert "cost[demand_instruments0]" in page and "Mean of income among buys (&lt;b&gt;)" in page
+    assert f"<td>{number(fit.micro.fitted[0])}</td>" in page

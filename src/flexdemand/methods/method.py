@@ -59,10 +59,6 @@ class Method:
     strength: Callable[[Any], float] | None = None
     propose: Callable[["Trials"], Iterable[Proposal]]
 
-    def bootstrap(self, fit: Any, statistic: Callable[..., Any], **options: Any) -> Any:
-        """The draws of the statistic. The options, such as ``draws`` and ``seed``, go to the fit's bootstrap."""
-        return (fit.parametric_bootstrap if self.resampling == "parametric" else fit.bootstrap)(statistic, **options)
-
 
 def effective_f(fit: "GmmFit") -> float:
     return float(fit.first_stage["effective_f"].min())

@@ -76,6 +76,8 @@ def answer(intervals: Intervals | None, base: Evidence, changes: Mapping[str, An
                 else:
                     kind, facts["draw_seconds"], notes = intervals.bootstrap
                     facts |= {"bootstrap": kind, "interval": f"{kind} bootstrap", "notes": facts["notes"] + notes}
+    if isinstance(fit, Bounds):  # these say which part of the set makes a range infinite
+        facts["notes"] += outcome.warnings
     facts["evidence"] = asdict(replace(evidence, failure=base.failure or outcome.failure))
     return facts, {"answers": numbers.reset_index()} | {name: table for name, table in tables.items() if len(table)}
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.data.specification import Specification
-from flexdemand.errors import InputError, quietly
+from flexdemand.errors import InputError, listing, quietly
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.fit import estimates_of
 from flexdemand.estimators.gmm.fit import GmmFit
@@ -44,6 +44,8 @@ def fit_model(job: Job) -> None:
         if isinstance(fit, Bounds) and fit.empty:
             raise InputError(fit.notes[0])
         facts["counts"] = write_substitution(fit, folder)
+        if isinstance(fit, GmmFit) and (micro := fit.micro) is not None:
+            write_frame(folder / "micro.parquet", _named_statistics(micro))
         with quietly():
             if isinstance(fit, SieveFit) and fit.tastes.root.any():
                 write_frame(folder / "density.parquet", marginal_densities(fit))
@@ -59,11 +61,26 @@ def _arguments(model: Mapping[str, Any], level: float | None) -> dict[str, Any]:
     return arguments
 
 
+def _named_statistics(micro: pd.DataFrame) -> pd.DataFrame:
+    def name(row: Mapping[Any, Any]) -> str:
+        text = f"Covariance of {row['mean']} with {row['with']}" if "with" in row else f"Mean of {row['mean']}"
+        text += f" among {row['among']}" if "among" in row else ""
+        text += f", in markets {listing(row['markets'], 3)}" if "markets" in row else ""
+        return text + "".join(f" ({row[key]})" for key in ("sampled", "survey", "note") if key in row)
+
+    names = [name(row.dropna().to_dict()) for _, row in micro.iterrows()]
+    return micro[["value", "fitted", "std_error"]].assign(statistic=names)
+
+
 def _evidence(fit: AnyFit) -> dict[str, Any]:
     """The fields of the screen's ``Evidence`` that no question changes. Bounds leave out what they cannot invert."""
     evidence: dict[str, Any] = {"converged": bool(fit.converged) or isinstance(fit, Bounds)}
     if (strength := method_of(fit).strength) is not None:
         evidence["first_stage"] = float(strength(fit))
+    if isinstance(fit, Bounds):
+        kinds = [kind for kind in ("nearly_rejected", "omits_gmm", "at_box") if kind in fit.weaknesses]
+        evidence["fragile_set"] = " ".join(fit.weaknesses[kind].text for kind in kinds)
+        evidence["exogenous"] = "exogenous_prices" in fit.weaknesses
     if isinstance(fit, GmmFit):
         evidence["j_test"] = float(fit.j_test.p_value) if fit.j_test.degrees_of_freedom else np.nan
         sizes = {kind: weakness.size for kind, weakness in fit.weaknesses.items()}

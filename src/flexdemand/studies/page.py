@@ -71,6 +71,7 @@ def write_study(job: Job) -> None:
         capitalised=verdict.capitalised,
         margins=None if margins is None else margins_table(margins),
         estimates=side_by_side,
+        micro=tables.micro_table(models),
         summary=tables.summary_table(models),
         markets=list(tables.market_tables(models)),
         densities=densities,

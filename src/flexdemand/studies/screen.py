@@ -24,6 +24,7 @@ class Evidence:
     unidentified: Sequence[str] = ()
     simulation_error: float = 0.0  # in standard errors, if it is notable
     few_clusters: int = 0  # their count, if it is small
+    fragile_set: str = ""  # why the bounds' set is not to be trusted
     # Shares of the products in the affected markets.
     rising: float = 0.0  # demand does not slope down
     negative_costs: float = 0.0
@@ -237,6 +238,14 @@ RULES = (
     ),
     Rule(
         DOUBTFUL,
+        "a fragile set",
+        "The bounds' set is nearly rejected, leaves out the GMM estimate, or reaches the edge of its search.",
+        lambda e: e.fragile_set,
+        "{e.fragile_set}",
+        "Cite the curve over market sizes instead, with its assumption.",
+    ),
+    Rule(
+        DOUBTFUL,
         "many failed draws",
         "More than 10% of the bootstrap's draws fail. A draw fails if its answer would be withheld.",
         lambda e: e.failed_draws > 0.1,
@@ -246,7 +255,7 @@ RULES = (
     Rule(
         DOUBTFUL,
         "biased draws",
-        "With 20 draws or more, an estimate lies outside its percentile interval.",
+        "With 20 draws or more, an estimate lies outside its interval.",
         lambda e: e.biased,
         "An estimate lies outside its interval, so the draws are biased.",
         "Trust the interval little, and compare a simpler model.",

@@ -80,6 +80,19 @@ def sizes_table(answers: Answers) -> Table:
     return Table("At each market size", sorted(cells, key=lambda cell: float(cell.row)), [note])
 
 
+def micro_table(models: Sequence[Fitted]) -> Table:
+    cells = []
+    for model in models:
+        for number, row in enumerate(model.table("micro").to_dict("records"), 1):
+            label, gap = f"{number}. {row['statistic']}", (row["fitted"] - row["value"]) / row["std_error"]
+            cells += [
+                Cell(label, "Observed", row["value"], panel=model.name, std_error=row["std_error"]),
+                Cell(label, "Fitted", row["fitted"], panel=model.name),
+                Cell(label, "Gap, in errors", gap, panel=model.name, digits=1),
+            ]
+    return Table("Micro moments", cells, ["A gap above 2 standard errors of the survey speaks against the model."])
+
+
 def summary_table(models: Sequence[Fitted]) -> Table:
     cells = [
         _cell(row["row"], model.name, row, HEADINGS[row["table"]])
