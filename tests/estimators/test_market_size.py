@@ -19,6 +19,11 @@ FITS = {
     "mixed": lambda data: fd.fit_mixed_logit(data, RANDOM, integration=GAUSS),
     "nests": lambda data: fd.fit_mixed_logit(data, replace(LOGIT, nests="firm_ids")),
     "bundles": lambda data: fd.fit_bundles(data, LOGIT, fixed={"synergy[Intercept]": -1.0}),
+    "supply": lambda data: fd.fit_mixed_logit(
+        data,
+        LOGIT,
+        supply=fd.Supply(costs="1 + demand_instruments0 + shares", instruments=["x", "demand_instruments1"]),
+    ),
     "sieve": lambda data: fd.fit_sieve(data, RANDOM, degree=2, search=fd.Search()),
 }
 
@@ -54,7 +59,7 @@ def test_factors_that_the_sales_rule_out_are_trimmed(frame):
     with pytest.warns(fd.FlexdemandWarning, match="rule out the factor 0.1, 0.2"):
         table = fit.over_market_sizes(lambda model: {"sold": model.data.totals(model.data.shares).max()}, [0.1, 0.2, 3])
     assert_allclose(table[["factor", "estimate"]], [[fullest / 0.95, 0.95], [3, fullest / 3]])
-    assert table["statistic"].tolist() == ["sold"] * 2 and len(table.attrs["notes"]) == 1
+    assert table["statistic"].tolist() == ["sold"] * 2 and "rule out" in table.attrs["notes"][0]
     with pytest.raises(fd.InputError, match="rule out"):
         fit.at_market_size(0.1)
 

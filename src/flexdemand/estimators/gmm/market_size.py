@@ -11,6 +11,8 @@ from flexdemand.arrays import Floats
 from flexdemand.data.markets import Markets
 from flexdemand.errors import FAILURES, InputError, listing, quietly, require_level, warn
 from flexdemand.estimators.gmm.problem import Problem
+from flexdemand.estimators.gmm.reliability import doubts_about
+from flexdemand.estimators.gmm.weaknesses import of_demand
 from flexdemand.estimators.structure import Structure
 from flexdemand.inference.bootstrap import Statistic
 from flexdemand.models.synergies import Synergies
@@ -93,6 +95,7 @@ def over_market_sizes(fit: "GmmFit", rows: Rows, factors: Iterable[float]) -> pd
     factors, notes = feasible_factors(fit, factors)
     # At the assumed size, errors and warnings are the user's to see.
     first = rows(fit)
+    notes += [f"The intervals may be too short. {doubt}" for doubt in doubts_about(fit)]
     parts = {1.0: first.assign(objective=fit.objective)}
     for factor, found in _walk(fit, rows, factors):
         if isinstance(found, str):
@@ -122,7 +125,15 @@ def _walk(fit: "GmmFit", rows: Rows, factors: list[float]) -> Iterator[tuple[flo
                     refit = last._refit(resized_data(fit._structure, factor))
                     if not refit.converged:
                         raise InputError("The search did not converge.")
+                    if _rises(refit) and not _rises(fit):
+                        raise InputError("Demand slopes upward there.")
                     found, last = rows(refit).assign(objective=refit.objective), refit
             except FAILURES as error:
                 found = str(error)
             yield factor, found
+
+
+def _rises(fit: "GmmFit") -> bool:
+    """Whether most demands do."""
+    found = of_demand(fit._solution, fit._estimates, only_if_likely=True)
+    return any(weakness.kind == "upward_demand" and weakness.size > 0.5 for weakness in found)
