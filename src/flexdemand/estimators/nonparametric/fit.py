@@ -12,14 +12,14 @@ from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.economics.demand import elasticities
 from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.economics.price_paths import path_dependence
-from flexdemand.errors import counted, require_count, warn
+from flexdemand.errors import counted, warn
 from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.nonparametric.answers import NonparametricDemand
-from flexdemand.estimators.nonparametric.model import Model
-from flexdemand.estimators.nonparametric.program import Optimum
-from flexdemand.estimators.nonparametric.size import describe
+from flexdemand.estimators.nonparametric.goods import Goods
+from flexdemand.estimators.nonparametric.rank import RankTest, joint_rank, logit_rank
+from flexdemand.estimators.nonparametric.solution import Solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
-from flexdemand.inference.covariance import normal_interval, root_of
+from flexdemand.inference.covariance import normal_interval
 from flexdemand.inference.score_bootstrap import uniform_critical_value
 
 BAND_DRAWS = 5_000
@@ -29,8 +29,8 @@ WEAK = 10
 class NonparametricFit(NonparametricDemand):
     """Nonparametric demand, as ``fit_nonparametric`` returns it. Print it for a summary.
 
-    Standard errors are asymptotic, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``. They ignore
-    the inequalities, and so overstate the error where those bind; ``bootstrap`` keeps them.
+    Standard errors are asymptotic, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``, and with
+    ``shrinkage`` they count the penalty's bias too. They ignore the inequalities; ``bootstrap`` keeps them.
 
     A ``counterfactual`` cannot remove or add a product, and has no surplus once a characteristic changes.
     Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight line to the new prices: the change in aggregate
@@ -47,6 +47,8 @@ class NonparametricFit(NonparametricDemand):
         ``Σ_j ξ_j'A_j (A_j'A_j)⁻ A_j'ξ_j``.
     degree, options
         The ``Degree`` that was given or chosen, and the restrictions, shifters and ``complements``.
+    goods
+        If products were added up, each one's ``good`` and its fixed ``weight`` in the good's price; otherwise None.
     cross_validation
         For each degree that was tried, the held-out ``mse`` of ``ξ``, and the held-out objective over that, the
         ``criterion`` whose least value chooses. None if there was no choice.
@@ -67,9 +69,11 @@ class NonparametricFit(NonparametricDemand):
     0.15
     """
 
-    def __init__(self, model: Model, optimum: Optimum, cross_validation: pd.DataFrame | None = None) -> None:
+    def __init__(self, solution: Solution, added: Goods | None = None) -> None:
+        model, optimum = solution.model, solution.optimum
         super().__init__(model, optimum.coefficients)
-        self.degree, self.options, self.cross_validation = model.degree, model.sample.options, cross_validation
+        self._solution, self._added, self.goods = solution, added, None if added is None else added.weights
+        self.degree, self.options, self.cross_validation = model.degree, model.sample.options, solution.cross_validation
         self.converged, self.objective, self._status = optimum.converged, optimum.objective, optimum.status
         if not self.converged:
             warn(self.notes[0])
@@ -78,7 +82,7 @@ class NonparametricFit(NonparametricDemand):
     def estimates(self) -> pd.DataFrame:
         """The index's coefficients, and each good's ``own_elasticity[…]`` at the median shares, prices and shifters.
 
-        The first coefficient is normalised and has no error. Bernstein coefficients mean little and are left out.
+        The first coefficient is normalised and has no error. The polynomials' mean little and are left out.
         """
         model = self._model
         first = model.inverse.size
@@ -96,36 +100,50 @@ class NonparametricFit(NonparametricDemand):
         self,
         statistic: Callable[[NonparametricDemand], Statistic],
         *,
-        draws: int = 200,
+        draws: int | range = 200,
         seed: int | np.random.Generator = 0,
     ) -> Bootstrap:
         """Intervals for any function of the fit, such as a merger's effect on prices.
 
-        Each draw adds ``Σ_t w_t q_t ξ_t`` to the moments, with a normal multiplier for each market or cluster, and
-        solves the program again with all its restrictions and the same degree. It measures sampling error, not the
-        polynomials' bias, and like any bootstrap it is only approximate where an inequality holds exactly in truth. A
-        draw's counterfactuals leave out ``path_dependence`` and ``outside_support``.
+        Each draw adds normal noise with the clusters' covariance to the moments, and meets the restrictions again.
+        With ``shrinkage`` it also moves the penalty's centre, which carries the bias, and the intervals are two-piece
+        ``normal``. Without, they are percentiles that measure sampling error alone, and cover too seldom. A draw's
+        counterfactuals leave out ``path_dependence`` and ``outside_support``.
 
         Examples
         --------
         >>> import flexdemand as fd
         >>> data = fd.Markets(fd.simulate_two_goods())
-        >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x"), degree=2)
+        >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x"), shrinkage=True)
         >>> found = fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"].median(), draws=10)
         >>> found.intervals().columns.tolist()
         ['estimate', 'std_error', 'lower', 'upper']
         """
-        require_count("draws", draws, 2)
-        program = self._model.program
-        scores = self._model.scores(self._coefficients)
 
         def draw(rng: np.random.Generator) -> Statistic:
-            optimum = program.solve(program.decomposition[0] @ (rng.standard_normal(len(scores)) @ scores))
-            if not optimum.converged:
-                raise ArithmeticError(f"The solver stopped with the status {optimum.status!r}.")
-            return statistic(NonparametricDemand(self._model, optimum.coefficients))
+            return statistic(NonparametricDemand(self._model, self._solution.draw(rng)))
 
-        return run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
+        found = run_bootstrap(statistic(self), draw, draws, np.random.default_rng(seed))
+        return replace(found, normal=self.options.shrinkage)
+
+    @property
+    def shrinkage(self) -> pd.Series | None:
+        """How far a shrunk fit has moved from the IV logit; None if it is not shrunk.
+
+        ``own_elasticities`` is the median relative gap between the two, and ``diversion`` the median gap in diversion
+        to the outside good. ``learned`` is the share of the usual prior's variance of the cross elasticities that the
+        data remove, and ``parameters`` the effective number that they determine beyond the logit's.
+        ``noise`` is the moments' variance as a multiple of what the shocks explain; near one is as it should be.
+        """
+        return self._solution.shrinkage
+
+    @cached_property
+    def first_stage(self) -> pd.Series:
+        """F statistics that allow for clusters: of a plain ``logit``, if it has endogenous terms, and of ``all goods``.
+
+        The second is for the direction in which the instruments move all goods' shares and free prices least.
+        """
+        return pd.Series({name: test.f for name, test in self._ranks.items()})
 
     @cached_property
     def notes(self) -> list[str]:
@@ -136,6 +154,7 @@ class NonparametricFit(NonparametricDemand):
                 f"The solver did NOT converge (its status is {self._status!r}), so these are not the program's "
                 "optimum. Try a lower degree."
             )
+        notes += [] if self._added is None else self._added.notes
         notes.append(f"The coefficient on {sample.labels[0]!r} is normalised; it sets the scale of the index.")
         if sample.spec.random or sample.spec.demographics:
             notes.append("`random` and `demographics` are not used: the inverse allows any tastes outside the index.")
@@ -144,22 +163,14 @@ class NonparametricFit(NonparametricDemand):
                 f"To allow for complements, the fit is to the artificial shares q / ({sample.quantity_unit:.4g} + Σq). "
                 "Results are for q."
             )
-        if self._model.misfit(self._coefficients) > 1:
-            notes.append(
-                "The objective is too large for independent shocks of one variance (χ² test at 0.1%). The degree may "
-                "be too low, or a restriction or an instrument wrong: compare with Restrictions(monotone=False, "
-                "dominance=False)."
-            )
-        if sample.free_prices and sample.goods > 2 and self.cross_validation is None and self.degree.shares == 1:
-            notes.append("With prices in `linear`, or with exchangeable goods, the data could carry a higher degree.")
-        if self._model.program.inequalities.shape[0]:
-            notes.append("Standard errors ignore the inequalities and are too large where those bind; see bootstrap().")
-        if (tried := self.cross_validation) is not None and not tried["converged"].all():
-            notes.append(
-                f"In cross-validation, {counted(int((~tried['converged']).sum()), 'degree')} did not converge."
-            )
-        if weak := [name for name, value in self._model.instruments.strength.items() if value < WEAK]:
-            notes.append(f"The instruments are weak for {' and '.join(weak)}.")
+        notes += self._solution.notes()
+        if self.first_stage.get("logit", WEAK) < WEAK:
+            notes.append("The instruments are weak even for a logit, so every estimate is in doubt.")
+        if not (joint := self._ranks["all goods"]).passed:
+            notes.append(f"The instruments may not identify how these goods substitute for each other ({joint}).")
+        if not self.options.shrinkage:
+            weak = [name for name, value in self._model.instruments.strength.items() if value < WEAK]
+            notes += [f"The instruments are weak for {' and '.join(weak)}."] * bool(weak)
         if rising := self.violations["share"]["demand slopes down"]:
             notes.append(f"Some demand does not slope down in {rising:.2%} of markets; costs there mean nothing.")
         return notes
@@ -191,25 +202,26 @@ class NonparametricFit(NonparametricDemand):
             "band_upper": values + reach,
         }
 
-    @cached_property
+    @property
     def _root(self) -> Floats:
-        """A root of the coefficients' covariance."""
-        scores = self._model.scores(self._coefficients)
-        return self._model.program.decomposition[1] @ root_of(scores.T @ scores)
+        return self._solution.root
+
+    @cached_property
+    def _ranks(self) -> dict[str, RankTest]:
+        parts = self._model.sample, self._model.instruments
+        tests = {"logit": logit_rank(*parts), "all goods": joint_rank(*parts)}
+        return {name: test for name, test in tests.items() if test is not None}
 
     def __repr__(self) -> str:
         model, spec = self._model, self._model.sample.spec
-        chosen = (
-            "" if self.cross_validation is None else f", the best of {len(self.cross_validation)} in cross-validation"
-        )
+        method, *basis = self._solution.description()
         failing = self.violations.assign(imposed=self.violations["imposed"].map({True: "yes", False: "no"}))
         lines = [
-            f"Nonparametric demand, IV on Bernstein polynomials: {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"Nonparametric demand, {method}: {'converged' if self.converged else 'NOT CONVERGED'}",
             f"{counted(len(model.sample), 'market')}, {counted(model.sample.goods, 'good')}"
             + (f", absorbing {', '.join(spec.absorb)}" if spec.absorb else "")
             + f"; standard errors clustered by {spec.clusters or 'market'}",
-            f"Degree {describe(model.sample, self.degree)}{chosen}",
-            counted(model.inverse.size, "coefficient") + ", logit terms included" * self.options.logit_terms,
+            *basis,
             f"Restrictions: {self.options.restrictions}",
             "",
             self.estimates.to_string(float_format=lambda value: f"{value:.5g}", na_rep=""),
@@ -217,6 +229,6 @@ class NonparametricFit(NonparametricDemand):
             failing.rename(columns={"share": "fails in markets"}).to_string(float_format=lambda share: f"{share:.1%}"),
             "",
             f"Objective: {self.objective:.6g}",
-            *(f"First-stage F, {name}: {value:.1f}" for name, value in model.instruments.strength.items()),
+            *(f"First-stage F, {name}: {value:.1f}" for name, value in self.first_stage.items()),
         ]
         return "\n".join([*lines, *self.notes])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from flexdemand.arrays import Floats, Ints
+from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.regression import COLLINEAR, endogenous_columns, excluded_instruments
 from flexdemand.errors import counted
 from flexdemand.estimators.nonparametric.options import Degree
@@ -54,6 +54,7 @@ class Instruments:
     proxies: Points
     linear: Floats  # (markets, goods, variables)
     exogenous: int  # how many of those are the data's; any others are predicted by the logit
+    endogenous: Bools  # of the index's terms
     sign: float  # of the index's first coefficient
     strength: dict[str, float]  # the least first-stage F statistic among the goods, by endogenous argument
 
@@ -86,7 +87,7 @@ class Instruments:
         of_index = np.arange(included.shape[2])
         of_excluded = included.shape[2] + np.arange(excluded.shape[2])
 
-        odds = np.log(points.shares / (1 - points.shares.sum(axis=1, keepdims=True)))
+        odds = sample.log_odds
         fitted, strength = stage.predict(odds, of_index if sample.free_prices else np.r_[of_index, of_excluded])
         goods, common, strengths = points.goods.copy(), points.common.copy(), {"shares": strength}
         goods[..., 0] = fitted
@@ -106,7 +107,8 @@ class Instruments:
             # The two logs differ by a linear function, so alone they would add one instrument for two terms.
             logs = _predicted_logs(stage, odds)
             linear = np.concatenate([linear, logs, np.exp(logs)], axis=2)
-        return cls(Points(goods, common), linear, stage.exogenous.shape[2], _sign(sample, stage, odds), strengths)
+        sign = _sign(sample, stage, odds)
+        return cls(Points(goods, common), linear, stage.exogenous.shape[2], endogenous, sign, strengths)
 
     def take(self, markets: Ints) -> "Instruments":
         return replace(self, proxies=self.proxies.take(markets), linear=self.linear[markets])

@@ -106,3 +106,4 @@ class Options:
     shifters: tuple[str, ...] = ()
     complements: bool = False
     logit_terms: bool = True
+    shrinkage: bool = False

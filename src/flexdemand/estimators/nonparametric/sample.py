@@ -90,6 +90,14 @@ class Sample:
         """The index's terms, as (markets, goods, terms)."""
         return self.design.values[:, self.columns][self.rows]
 
+    @property
+    def log_odds(self) -> Floats:
+        return np.log(self.points.shares / self.points.outside[:, None])
+
+    @property
+    def cluster_count(self) -> int:
+        return len(self) if self.clusters is None else int(self.clusters.max()) + 1
+
     def shape(self, degree: Degree) -> Shape:
         own = [degree.shares, *[degree.prices] * self.free_prices, *[degree.shifters] * len(self.names[0])]
         return Shape(self.groups, tuple(own), (degree.shifters,) * len(self.names[1]), self.options.logit_terms)
@@ -118,6 +126,10 @@ class Sample:
             return np.stack([self.absorb(good, values[:, good]) for good in range(self.goods)], axis=1)
         flat = values.reshape(self.rows.size, values.shape[2])
         return within(flat, np.tile(self.groups, len(self))).reshape(values.shape)
+
+    def centred(self, values: Floats) -> Floats:
+        """(markets, goods, m) less the effects or, with none, less each good's own mean."""
+        return self.deviations(values) if self.levels else values - values.mean(axis=0)
 
     @cached_property
     def _effects(self) -> list[Effects]:

@@ -1,36 +1,65 @@
 """A nonparametric fit's state, and the fit from its state."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.data.markets import Markets
 from flexdemand.estimators.nonparametric.fit import NonparametricFit
+from flexdemand.estimators.nonparametric.goods import Goods
 from flexdemand.estimators.nonparametric.instruments import Instruments
 from flexdemand.estimators.nonparametric.model import Model
 from flexdemand.estimators.nonparametric.options import Options
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.sample import Sample
+from flexdemand.estimators.nonparametric.shrinkage.model import ShrunkModel
+from flexdemand.estimators.nonparametric.shrinkage.solution import Shrunk
+from flexdemand.estimators.nonparametric.solution import Unshrunk
 from flexdemand.estimators.state import State
+from flexdemand.models.bent_logit import Axes
+from flexdemand.models.monomials import Monomials
 
 
 def nonparametric_state(fit: NonparametricFit) -> State:
+    solution, added = fit._solution, fit._added
     tried = None if fit.cross_validation is None else fit.cross_validation.to_dict("list")
-    optimum = {"coefficients": fit._coefficients, "objective": fit.objective, "status": fit._status}
-    arguments = {"degree": fit.degree, **vars(fit.options)}
-    return State(fit._model.sample.spec, arguments, {"optimum": optimum, "cross_validation": tried})
+    found: dict[str, Any] = {"optimum": vars(solution.optimum), "cross_validation": tried}
+    arguments = {"degree": fit.degree, **vars(fit.options), "goods": None if added is None else added.column}
+    if isinstance(solution, Shrunk):
+        inverse = solution.model.inverse
+        found |= {"pilot": solution.pilot, "penalty": solution.penalty}
+        found |= {"axes": vars(inverse.axes), "exponents": inverse.monomials.exponents}
+    if added is not None:
+        weights = {name: [_plain(value) for value in values.tolist()] for name, values in added.weights.items()}
+        found["goods"] = {"weights": weights, "notes": added.notes}
+    return State(solution.model.sample.spec, arguments, found)
 
 
 def nonparametric_fit(data: Markets, state: State) -> NonparametricFit:
+    """The saved data are the fit's own, so any goods are added up already."""
     spec, arguments, found = state.spec, state.arguments, state.found
-    settings = {name: value for name, value in arguments.items() if name != "degree"}
+    settings = {name: value for name, value in arguments.items() if name not in ("degree", "goods")}
     sample = Sample.of(data, spec, replace(Options(**settings), shifters=tuple(arguments["shifters"])))
+    parts, optimum, added = (sample, Instruments.of(sample), arguments["degree"]), Optimum(**found["optimum"]), None
+    if arguments.get("goods") is not None:
+        added = Goods(arguments["goods"], pd.DataFrame(found["goods"]["weights"]), found["goods"]["notes"])
+    if sample.options.shrinkage:
+        model = ShrunkModel.of(*parts)
+        inverse = replace(model.inverse, axes=Axes(**found["axes"]), monomials=Monomials(found["exponents"]))
+        return NonparametricFit(
+            Shrunk(replace(model, inverse=inverse), optimum, found["pilot"], found["penalty"]), added
+        )
     tried = None if found["cross_validation"] is None else pd.DataFrame(found["cross_validation"])
-    model = Model.of(sample, Instruments.of(sample), arguments["degree"])
-    return NonparametricFit(model, Optimum(**found["optimum"]), tried)
+    return NonparametricFit(Unshrunk(Model.of(*parts), optimum, tried), added)
 
 
 def first_stage_strength(fit: NonparametricFit) -> float:
-    """The first-stage F statistic of the good whose price is least well instrumented."""
-    return min(fit._model.instruments.strength.values(), default=np.nan)
+    """The F statistic that the fit stands on: the logit's if it is shrunk, and otherwise the weakest."""
+    strengths = fit.first_stage
+    return float(strengths.get("logit", np.nan) if fit.options.shrinkage else strengths.min())
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else str(value)

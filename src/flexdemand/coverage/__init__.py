@@ -1,0 +1,1 @@
+"""Do our intervals cover? Known truths, and each method scored on them."""

@@ -1,0 +1,149 @@
+"""Do nonparametric demand's intervals cover? One sample from a known truth, scored through the public interface."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flexdemand.arrays import Bools, Floats, diagonal
+from flexdemand.coverage.nested_truth import NestedTruth
+from flexdemand.data.markets import Markets
+from flexdemand.data.specification import Specification
+from flexdemand.economics.demand import elasticities
+from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
+from flexdemand.errors import FAILURES, quietly, require_choice
+from flexdemand.estimators.fit import Fit
+from flexdemand.estimators.mixed_logit import fit_mixed_logit
+from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
+from flexdemand.inference.medians import median_bounds
+
+MERGER_MARKETS = 20
+QUANTITIES = ("elasticity", "merger")
+
+
+@dataclass(frozen=True)
+class Design:
+    """Markets are ``stores`` × ``weeks``. A week's stores share its costs, prices and ``x``, and most of its shocks."""
+
+    description: str
+    index: str
+    nests: tuple[int, ...]
+    rho: float = 0.0
+    alphas: tuple[float, ...] = (1.5,)
+    power: float = 1.0
+    level: float = 1.0  # of mean utility
+    shocks: float = 0.2  # their deviation
+    weeks: int = 600
+    stores: int = 1
+
+
+DESIGNS = {
+    "nested": Design(
+        "Two goods in a nest, with log prices; 600 independent markets. Like a design used in tuning.",
+        "x", (0, 0), rho=0.4, alphas=(3.0,), power=0.0, level=0.0,
+    ),
+    "chain": Design(
+        "Three goods in a nest; 6 stores share prices and large shocks in 100 weeks. Like a design used in tuning.",
+        "prices", (0, 0, 0), rho=0.3, shocks=0.5, weeks=100, stores=6,
+    ),
+    "four_types": Design(
+        "Two nested goods and four price coefficients; 600 independent markets. Not used in tuning.",
+        "x", (0, 0), rho=0.2, alphas=(1.2, 1.6, 2.2, 3.0), level=1.5,
+    ),
+    "two_nests": Design(
+        "Four goods in two nests, with log prices; 600 independent markets. Not used in tuning.",
+        "log(prices) + x", (0, 0, 1, 1), rho=0.35, alphas=(3.0,), power=0.0, level=-0.5, shocks=0.3,
+    ),
+    "chain_types": Design(
+        "Three price coefficients; 4 stores share prices and large shocks in 150 weeks. Not used in tuning.",
+        "x", (0, 1), alphas=(1.1, 1.6, 2.4), level=2.0, shocks=0.4, weeks=150, stores=4,
+    ),
+    "chain_rivals": Design(
+        "Two of three goods are close rivals; 5 stores share prices and large shocks in 120 weeks. Not used in tuning.",
+        "prices + x", (0, 0, 1), rho=0.25, alphas=(2.0,), level=2.0, shocks=0.6, weeks=120, stores=5,
+    ),
+}  # fmt: skip
+TRUTHS = {name: design.description for name, design in DESIGNS.items()}
+
+
+def simulate(rng: np.random.Generator, design: Design) -> tuple[pd.DataFrame, Specification, NestedTruth]:
+    """Prices rise with a cost, which is the instrument, and with the week's demand shock. Each good is a firm."""
+    goods, weeks, stores = len(design.nests), design.weeks, design.stores
+    week, size = np.repeat(np.arange(weeks), stores), (weeks * stores, goods)
+    x, cost, other = rng.uniform(0, 1, (3, weeks, goods))[:, week]
+    weekly = (0.85 * rng.normal(size=(weeks, goods)) + 0.5 * rng.normal(size=(weeks, 1)))[week]
+    xi = design.shocks * (0.9 * weekly + 0.44 * rng.normal(size=size))
+    prices = (1.5 + cost + 0.4 * other) * np.exp(0.15 * design.shocks * weekly + 0.01 * rng.normal(size=size))
+    delta = design.level + 1.5 * x * ("x" in design.index) + xi
+    truth = NestedTruth(delta, design.nests, design.rho, design.alphas, design.power)
+    ids = {"market_ids": np.arange(size[0])[:, None], "product_ids": np.arange(goods), "firm_ids": np.arange(goods)}
+    columns = ids | {
+        "week": week[:, None],
+        "shares": truth.respond(prices).shares,
+        "prices": prices,
+        "x": x,
+        "cost": cost,
+    }
+    frame = pd.DataFrame({name: np.broadcast_to(values, size).ravel() for name, values in columns.items()})
+    return (
+        frame,
+        Specification(linear=design.index, instruments=["cost"], clusters="week" if stores > 1 else None),
+        truth,
+    )
+
+
+def replication(rng: np.random.Generator, truth: str, draws: int) -> pd.DataFrame:
+    """Each setting's 95% interval for the first good's median own elasticity, and for the median percentage rise in
+    the first two goods' prices where their firms merge. ``unsolved`` markets are left out of the latter."""
+    require_choice("The truth", truth, list(DESIGNS))
+    frame, spec, demand = simulate(rng, DESIGNS[truth])
+    data, prices = Markets(frame), frame["prices"].to_numpy().reshape(demand.delta.shape)
+    merging = np.arange(len(prices)) % (len(prices) // MERGER_MARKETS) == 0
+    firms = np.broadcast_to(np.arange(len(demand.nests)), prices.shape)
+    merged = np.where(merging[:, None], np.maximum(firms, 1), firms)
+
+    response = demand.respond(prices)
+    costs = prices - implied_markups(response, ownership(firms))
+    after = solve_prices(demand, costs, ownership(merged), prices).prices
+    true = _answers(diagonal(elasticities(prices, response)), after / prices, merging)
+
+    def statistic(fit: Fit) -> dict[str, float]:
+        own = fit.own_elasticities()["elasticity"].to_numpy().reshape(prices.shape)
+        after = fit.counterfactual(firm_ids=merged.ravel()).products["prices"].to_numpy().reshape(prices.shape)
+        return _answers(own, after / prices, merging)
+
+    rows: list[dict[str, Any]] = []
+    for (setting, bootstrap), stream in zip(_settings(data, spec), rng.spawn(3), strict=True):
+        found, failure = pd.DataFrame(np.nan, [*QUANTITIES, "unsolved"], ["estimate", "lower", "upper"]), ""
+        try:
+            with quietly():
+                found = bootstrap()(statistic, draws=draws, seed=stream).intervals()[found.columns]
+        except FAILURES as error:
+            failure = str(error)
+        for quantity in QUANTITIES:
+            numbers = {name: found[name][quantity] for name in found.columns}
+            unsolved = found["estimate"]["unsolved"] if quantity == "merger" else 0.0
+            absent = "No equilibrium, or no draw." * bool(np.isnan(list(numbers.values())).any())
+            rows.append({"setting": setting, "quantity": quantity, "truth": true[quantity], **numbers})
+            rows[-1] |= {"unsolved": unsolved, "failure": failure or absent}
+    return pd.DataFrame(rows)
+
+
+def _settings(data: Markets, spec: Specification) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """How to fit each, and get its bootstrap."""
+    fit = partial(fit_nonparametric, data, spec)
+    linear = spec.linear if "prices" in spec.linear else f"prices + {spec.linear}"
+    yield "released", lambda: fit().bootstrap
+    yield "recommended", lambda: fit(shrinkage=True).bootstrap
+    yield (
+        "logit",
+        lambda: fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"])).parametric_bootstrap,
+    )
+
+
+def _answers(own: Floats, ratios: Floats, merging: Bools) -> dict[str, float]:
+    rises = median_bounds(100 * (ratios[merging, :2].mean(axis=1) - 1))
+    return {"elasticity": float(np.median(own[:, 0])), "merger": rises.median, "unsolved": rises.unsolved}

@@ -1,0 +1,1 @@
+"""Nonparametric demand shrunk toward the logit: ``fit_nonparametric(…, shrinkage=True)``."""
