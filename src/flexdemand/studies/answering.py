@@ -69,13 +69,13 @@ def answer(intervals: Intervals | None, base: Evidence, changes: Mapping[str, An
             numbers["estimate"] = solved.by_market.mean()
             tables["markets"] = solved.by_market.reset_index(names="market")
             if screened(evidence).status != WITHHELD:
-                tables |= {name: by_group(solved, fit.data, f"{name}_ids") for name in ("firm", "product")}
-                facts["sizes"] = method_of(fit).delta
                 if intervals.by_delta:
                     numbers[["lower", "upper"]], facts["interval"] = intervals.delta(solved), "delta method"
                 else:
                     kind, facts["draw_seconds"], notes = intervals.bootstrap
                     facts |= {"bootstrap": kind, "interval": f"{kind} bootstrap", "notes": facts["notes"] + notes}
+                tables |= {name: by_group(solved, fit.data, f"{name}_ids") for name in ("firm", "product")}
+                facts["sizes"] = method_of(fit).delta
     if isinstance(fit, Bounds):  # these say which part of the set makes a range infinite
         facts["notes"] += outcome.warnings
     facts["evidence"] = asdict(replace(evidence, failure=base.failure or outcome.failure))
