@@ -119,6 +119,12 @@ def test_an_infinite_range_names_its_cause_and_gives_the_rest():
     with pytest.warns(fd.FlexdemandWarning, match=f"the range is {lower:.3g} to {upper:.3g}"):
         assert np.isinf(bounds.project(rise)).all()
 
+    def lacks_a_market(model):
+        return np.append(np.nan, np.arange(19))
+
+    with pytest.warns(fd.FlexdemandWarning, match="loses 1 market or more.*mean over the others is 9 to 9"):
+        assert np.isinf(bounds.project(lacks_a_market, where_defined=True)).all()
+
 
 def test_nests_hold_the_truth():
     frame = simulate(markets=100, sigma=0, noise=0.1).assign(nest=lambda f: f.product_ids % 2)

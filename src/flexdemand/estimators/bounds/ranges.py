@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from flexdemand.arrays import Floats, diagonal
-from flexdemand.errors import quietly, warn
+from flexdemand.errors import counted, quietly, warn
 from flexdemand.estimators.bounds.candidates import Candidate, Candidates
 
 HALVINGS = 3  # of the way from price coefficients with a value to those without, in search of the border
+MOST_SHOWN = 6  # ranges in a warning
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class _Tried:
     undefined: int  # the entries that it gives no value
     gaps: Floats  # by outside share, the count of NaNs
     model: Candidate  # at the outside share with the most
+    lost: int = 0  # of a mean: the markets that have no value at any outside share
+    others: Floats | None = None  # and the least and greatest mean over the other markets
 
 
 @dataclass
@@ -62,12 +65,16 @@ class Range:
             values = np.asarray(self.measure(model), float)
             least, most, missing = np.fmin(least, values), np.fmax(most, values), missing | np.isnan(values)
             gaps.append(np.isnan(values).sum())
+        lost, others = 0, None
         if self.averaged:
+            known = ~np.isnan(least).reshape(len(least), -1).all(axis=1)
+            lost, others = int((~known).sum()), np.stack([least, most])[:, known].mean(axis=1) if known.any() else None
             least, most, missing = least.mean(axis=0), most.mean(axis=0), missing.any(axis=0)
         self.lower, self.upper = np.fmin(self.lower, least), np.fmax(self.upper, most)
         self.unknown = self.unknown | missing
         worst = models[int(np.argmax(gaps))]
-        self.tried.append(_Tried(candidates.values(linear), int(np.isnan(least).sum()), np.array(gaps), worst))
+        undefined = int(np.isnan(least).sum())
+        self.tried.append(_Tried(candidates.values(linear), undefined, np.array(gaps), worst, lost, others))
         return self.tried[-1]
 
     def _approach(self, candidates: Candidates, good: Floats, bad: Floats, usual: int) -> None:
@@ -85,7 +92,7 @@ class Range:
         text = f"{max(share, 0.01):.0%} of these bounds {state}: the set holds models in which they are not defined."
         if never == np.sum(self.unknown):
             worst = max(self.tried, key=lambda tried: tried.gaps.max())
-            return f"{text} That is so throughout the set{_cause(worst.model)}, so nothing is left to give a range."
+            return f"{text} That is so throughout the set{_cause(worst.model)}. {self._other_markets()}"
         bad, good = ([tried for tried in self.tried if (tried.undefined > never) == side] for side in (True, False))
         parts = []
         if bad:
@@ -99,11 +106,29 @@ class Range:
             parts.append(f"at some markets' {side} outside shares{cause}")
         text += f" That is so {'; and '.join(parts or ['in a few markets'])}."
         rest = f"Over the rest{f' ({_spans(good)})' if bad and good else ''}"
-        if not self.averaged or np.size(self.lower) > 6:
+        if not self.averaged or np.size(self.lower) > MOST_SHOWN:
             return text if where_defined else f"{text} {rest}, where_defined=True gives the range."
-        ranges = [f"{a:.3g} to {b:.3g}" for a, b in zip(np.ravel(self.lower), np.ravel(self.upper), strict=True)]
-        text += f" {rest} the range is {'; '.join(ranges).replace('nan to nan', 'undefined')}."
+        text += f" {rest} the range is {_ranges(self.lower, self.upper)}."
         return text + " It may grow without limit toward the border." * bool(bad)
+
+    def _other_markets(self) -> str:
+        """Where every value of the parameters loses some market, the range at those that lose the fewest."""
+        usable = [tried for tried in self.tried if tried.lost and tried.others is not None]
+        if not usable or np.size(self.lower) > MOST_SHOWN:
+            return "Nothing is left to give those a range."
+        fewest = min(tried.lost for tried in usable)
+        best = [tried for tried in usable if tried.lost <= 2 * fewest]
+        means = np.array([tried.others for tried in best])
+        return (
+            f"Each value loses {counted(fewest, 'market')} or more. At those that lose up to {2 * fewest:,} "
+            f"({_spans(best)}), the "
+            f"mean over the others is {_ranges(np.fmin.reduce(means[:, 0]), np.fmax.reduce(means[:, 1]))}."
+        )
+
+
+def _ranges(lower: Floats, upper: Floats) -> str:
+    ends = zip(np.ravel(lower), np.ravel(upper), strict=True)
+    return "; ".join("undefined" if np.isnan(low) else f"{low:.3g} to {high:.3g}" for low, high in ends)
 
 
 def _table(tried: list[_Tried]) -> pd.DataFrame:
