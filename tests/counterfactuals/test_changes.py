@@ -87,3 +87,21 @@ def test_bounds_refuse_other_products():
     bounds = fd.fit_bounds(fd.Markets(table), fd.Specification(linear="1 + x + prices"), outside_share=(0.1, 0.8))
     with pytest.raises(fd.InputError, match="Bounds cannot change characteristics"):
         bounds.counterfactual(change={"x": 0})
+
+
+def test_a_fitted_supply_side_moves_costs_in_the_fit_its_draws_and_its_saved_copy(tmp_path):
+    table = fd.simulate_two_goods(150).rename(columns={"demand_instruments0": "wage"})
+    spec, supply = fd.Specification(linear="1 + x + prices", instruments=["wage"]), fd.Supply("1 + wage", ownership=0.3)
+    values = {"Intercept": 1, "x": 1, "prices": -1, "cost[Intercept]": 0.5, "cost[wage]": 1}
+    found = fd.simulate(table, spec, values, supply=supply, xi_variance=0.01, omega_variance=0.001)
+    fit = fd.fit_mixed_logit(fd.Markets(found.products), spec, supply=supply)
+    fd.save_fit(fit, tmp_path / "model.fit")
+
+    def gap(model):
+        dearer = model.counterfactual(change={"wage": table.wage + 0.1}).products.prices
+        same = model.counterfactual(cost_change=0.1 * model.estimates.estimate["cost[wage]"], ownership_before=0.3)
+        return (dearer - same.products.prices).abs().max()
+
+    assert max(gap(fit), gap(fd.load_fit(tmp_path / "model.fit"))) < 1e-9
+    for drawn in (fit.bootstrap(gap, draws=2), fit.parametric_bootstrap(gap, draws=2)):
+        assert not drawn.failures and drawn.draws.to_numpy().max() < 1e-9

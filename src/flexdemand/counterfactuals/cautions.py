@@ -64,7 +64,7 @@ def report_outcome(scenario: Scenario, costs_before: Floats, costs: Floats, pric
             "units of prices; for a share of cost, use cost_change_rate."
         )
     if (negative := (prices < 0) & (data.prices >= 0)).any():
-        warn(f"The new prices are negative for {_products(data, negative)}. Check the units of taxes and costs.")
+        warn(f"The new prices are negative for {_products(data, negative)}. Check the units of any tax, and the costs.")
 
 
 def _products(data: Markets, rows: Bools) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from flexdemand.arrays import Floats, Ints, matvec
 from flexdemand.economics.demand import Response
 from flexdemand.models.logit import SingleProducts
+from flexdemand.models.nests import NestedProducts
 from flexdemand.models.population import Choices, ChoiceSet, Population
 
 
@@ -85,6 +86,8 @@ class ChoiceDemand:
             lambda_diagonal = matvec(choices.individual_shares, marginal[:, 0] * self.population.weights)
         else:
             lambda_diagonal = matvec(choices.individual_shares * marginal, self.population.weights)
+        if isinstance(nests := self.population.choice_set, NestedProducts):
+            lambda_diagonal *= nests.own[..., 0]  # without 1/(1 − ρ), steps overshoot in a tight nest
         return Response(choices.shares, choices.jacobian(marginal), lambda_diagonal)
 
     def take(self, markets: Ints) -> "ChoiceDemand":
