@@ -89,8 +89,7 @@ def test_models_are_compared_on_shared_markets_and_a_withheld_one_is_nowhere():
             [answer("a", [4], power=-1), answer("b", [4.4], power=-1)],
             {
                 "Sign": "Survives the choice of model, the market's size and sampling error.",
-                "Size": "Survives the choice of model, but not the market's size. With every source of error, "
-                "the range is 1.9% to 9.2%.",
+                "Size": "Survives the choice of model, but not the market's size. All told, the range is 1.9% to 9.2%.",
                 "Market size": "From 0.5 to 2 times the assumed size, the range is 2.0% to 8.8%.",
                 "Threshold": "below 5% at the assumed size. It crosses 5% if markets are 0.80 (a) or 0.88 (b) times",
                 "Matters most": "The market's size. It moves the answer by 6.3 points",
@@ -120,6 +119,13 @@ def test_the_verdict_says_what_survives(each, expected):
     points = verdict_of(Answers("merger", each, threshold=5), {}).points
     for label, text in expected.items():
         assert text in points[label]
+
+
+def test_the_verdict_names_the_sizes_and_models_that_gave_no_answer():
+    gap = answer("a", [4], power=-1)
+    gap.curve.loc[0, "estimate"] = np.nan
+    text = verdict_of(Answers("q", [gap, answer("b", [4])]), {}).points["Market size"]
+    assert text.startswith("From 0.71 to 2") and text.endswith("withheld under a. No other size was tried under b.")
 
 
 def test_a_verdict_admits_when_nothing_is_clean():

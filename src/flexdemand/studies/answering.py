@@ -63,9 +63,9 @@ def answer(intervals: Intervals | None, base: Evidence, changes: Mapping[str, An
             evidence = replace(base, infinite_ends=int(np.isinf(numbers.iloc[0]).sum()))
         elif fit is not None and intervals is not None:
             tables["screens"] = _without_equilibrium(question, fit, facts["notes"])
-            started = time.process_time()
+            started = time.perf_counter()
             solved = Solved.of(question, fit, base)
-            facts["seconds"], evidence = time.process_time() - started, solved.evidence
+            facts["seconds"], evidence = time.perf_counter() - started, solved.evidence
             numbers["estimate"] = solved.by_market.mean()
             tables["markets"] = solved.by_market.reset_index(names="market")
             if screened(evidence).status != WITHHELD:

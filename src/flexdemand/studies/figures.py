@@ -12,7 +12,7 @@ from matplotlib.ticker import NullFormatter, NullLocator
 from flexdemand.display.figures import LOOKS, plain
 from flexdemand.studies.answers import PRICES, Answer, Answers
 from flexdemand.studies.screen import DOUBTFUL
-from flexdemand.studies.verdict import figure as rounded
+from flexdemand.studies.wording import figure as rounded
 
 UNITS = {
     PRICES: "Change in prices, %",

@@ -33,9 +33,9 @@ def fit_model(job: Job) -> None:
     facts = {"name": job.params.name, "method": model["method"], "evidence": {}}
     with attempt() as outcome:
         spec, arguments = Specification(**model["specification"]), _arguments(model, job.params.level)
-        started = time.process_time()
+        started = time.perf_counter()
         fit = call_with(method_named(model["method"]).estimate, arguments, model["method"], data, spec)
-        facts["seconds"] = time.process_time() - started
+        facts["seconds"] = time.perf_counter() - started
         facts["probes"] = bool((arguments.get("sieve") or {}).get("probes"))
         save_fit(fit, folder / "model.fit")
         estimates = estimates_of(fit)

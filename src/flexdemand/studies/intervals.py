@@ -39,7 +39,7 @@ class Intervals:
 
     @cached_property
     def bootstrap(self) -> tuple[str, float, list[str]]:
-        """Its kind, the CPU seconds of a draw without its answer, and what to say of it.
+        """Its kind, the seconds of a draw without its answer, and what to say of it.
 
         The parametric bootstrap draws from the covariance that the delta method uses, and so shares most of its
         faults. In the delta method's place, markets are resampled if they can be.
@@ -47,12 +47,12 @@ class Intervals:
         usual = method_of(self.fit).resampling
         kinds = ["market"] * bool(self._doubts and len(self.fit.data.market_ids) >= LEAST_MARKETS) + [usual]
         for kind in kinds:
-            started = time.process_time()
+            started = time.perf_counter()
             with attempt() as outcome:
                 bootstrap_of(self.fit, kind)(lambda model: 0.0, draws=range(1), seed=0)
             if not outcome.failure and not outcome.warnings:  # as of clusters that cut across markets
                 break
-        seconds, notes = time.process_time() - started, []
+        seconds, notes = time.perf_counter() - started, []
         if self._doubts:
             shared = ", though it may share the fault" * (kind == "parametric")
             notes = [f"The bootstrap stands in for the delta method{shared}. {' '.join(self._doubts)}"]

@@ -20,11 +20,12 @@ from flexdemand.estimators.sieve.plots import density_figure
 from flexdemand.files import write_text
 from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import read_facts, read_frame
-from flexdemand.studies import exports, figures, tables, terminal, verdict
+from flexdemand.studies import exports, figures, tables, terminal, verdict, wording
 from flexdemand.studies.answers import Answers, sets_prices
 from flexdemand.studies.data import markets_of, truth_of
 from flexdemand.studies.file import slug
 from flexdemand.studies.margins import margins_table, median_margins
+from flexdemand.studies.outcomes import attempt
 from flexdemand.studies.questions import Question, describe
 from flexdemand.studies.results import Fitted, Points, batches_of, of_question, stacked, with_curve, with_draws
 from flexdemand.studies.screen import RULES
@@ -66,9 +67,9 @@ def write_study(job: Job) -> None:
         sizes=job.params.sizes,
         inside_share=next((read_facts(path)["inside_share"] for path in job.input.sizes), None),
         questions=questions,
-        percent=verdict.percent,
-        figure=verdict.figure,
-        capitalised=verdict.capitalised,
+        percent=wording.percent,
+        figure=wording.figure,
+        capitalised=wording.capitalised,
         margins=None if margins is None else margins_table(margins),
         estimates=side_by_side,
         micro=tables.micro_table(models),
@@ -96,7 +97,9 @@ def _gathered(job: Job, points: Sequence[Points]) -> Iterator[Answers]:
             if model.name in curves:
                 answer = with_curve(answer, of_question(curves[model.name][0], name), curves[model.name][1]["notes"])
             each.append(answer)
-        true = None if truth is None else Question.of(truth.data, changes).answer(truth)
+        true = None
+        with attempt():  # the true model may not define the question
+            true = None if truth is None else Question.of(truth.data, changes).answer(truth)
         yield Answers(name, each, job.params.thresholds.get(name), true, sets_prices(changes))
 
 
@@ -116,8 +119,9 @@ def _question(
     for kind, figure in drawn.items():
         if figure is not None:
             images[kind] = _image(figure)
-            chart = Chart(kind, figure, stand_in=answers.truth is not None)
-            chart.save(folder / "figures" / f"{slug(answers.question)}_{kind}.pdf")
+            if answers.truth is not None:  # the file may travel without the page, which says so at its top
+                figure.supxlabel("Simulated data", size=8, style="italic", color="#B00020")
+            Chart(kind, figure).save(folder / "figures" / f"{slug(answers.question)}_{kind}.pdf")
     size_notes: dict[str, list[str]] = {}
     for answer in answers.points:
         for note in answer.size_notes:

@@ -93,6 +93,8 @@ def _in_words(key: str, value: Any) -> str:
             return ", ".join(f"{old} to {new}" for old, new in value.items())
         stakes = [(firm, *stake) for firm, held in value.items() for stake in held.items()]
         return ", ".join(f"{weight:g} for {firm} in {other}" for firm, other, weight in stakes) or "0"
+    if key == "merge":
+        return f"{', '.join(map(str, value[:-1]))} and {value[-1]}"
     if isinstance(value, list):
         return listing(value)
     if isinstance(value, str):

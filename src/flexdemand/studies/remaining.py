@@ -45,7 +45,7 @@ def plan_the_rest(job: Job) -> None:
 def remaining(
     models: Sequence[Points], draws: int, batch_size: int | None, factors: int
 ) -> tuple[Mapping[str, Any], list[float]]:
-    """The jobs to run, and about the CPU seconds of each. Batches depend on no timing, so that a run can resume."""
+    """The jobs to run, and about the seconds of each. Batches depend on no timing, so that a run can resume."""
     plan: dict[str, list[Any]] = {"sizes": [], "draws": []}
     seconds = []
     for model in models:

@@ -10,7 +10,8 @@ from flexdemand.studies.file import Study
 from flexdemand.studies.plan import FOLDER, model_folders
 from flexdemand.studies.results import Fitted
 from flexdemand.studies.screen import WITHHELD
-from flexdemand.studies.verdict import Verdict, figure, percent
+from flexdemand.studies.verdict import Verdict
+from flexdemand.studies.wording import figure, percent
 
 WIDTH = 100
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.display.tables import number
 from flexdemand.studies.answers import PRICES, Answer, Answers
 from flexdemand.studies.screen import DOUBTFUL, USABLE, WITHHELD
+from flexdemand.studies.wording import between, capitalised, figure, joined, percent
 
 OBSERVED = "Observed "  # the space keeps it apart from a model of that name
 SAME_SIZE = 1.5  # the size survives if the largest answer is at most this many times the smallest
@@ -53,31 +53,8 @@ def verdict_of(answers: Answers, changes: Mapping[str, Any], margins: pd.Series 
     return Verdict(status, headline, _basis(answers), points | dict(_caveats(answers)))
 
 
-def percent(value: float) -> str:
-    return f"{figure(value)}%"
-
-
-def figure(value: float) -> str:
-    """Two significant digits or one decimal, whichever is finer."""
-    size = abs(value)
-    return number(value, 1 if size >= 0.995 or size < 5e-5 else 2 if size >= 0.0995 else 3 if size >= 0.00995 else 4)
-
-
-def between(values: Iterable[float]) -> str:
-    low, high = percent(min(values := list(values))), percent(max(values))
-    return low if low == high else f"{low} to {high}"
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def names(answers: Iterable[Answer]) -> str:
-    return _joined([answer.model for answer in answers])
-
-
-def _joined(words: list[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _names(answers: Iterable[Answer]) -> str:
+    return joined([answer.model for answer in answers])
 
 
 def _subject(changes: Mapping[str, Any], lead: str) -> str:
@@ -124,7 +101,7 @@ def _basis(answers: Answers) -> str:
         where = f"all {total:,} markets" if shared == total else f"the {shared:,} of {total:,} markets that they share"
         if len(answers.points) == 1:
             where = where.replace("they share", "it solves")
-            basis = f"That is the answer of {names(answers.points)} alone, in {where}"
+            basis = f"That is the answer of {_names(answers.points)} alone, in {where}"
         else:
             basis = f"That is the range across {len(answers.points)} models, in {where}"
         basis += ", at the assumed market size."
@@ -134,7 +111,7 @@ def _basis(answers: Answers) -> str:
         basis += f" Without the doubtful ones it is {between(clean)}"
     else:
         basis += f" {'Each' if len(passing) > 1 else 'It'} passes the screen"
-    return basis + (f", but no J test could check {names(usable)}." if all(a.untested for a in usable) else ".")
+    return basis + (f", but no J test could check {_names(usable)}." if all(a.untested for a in usable) else ".")
 
 
 def _survived(spans: dict[str, list[float]], level: float) -> tuple[list[str], str]:
@@ -148,11 +125,11 @@ def _survived(spans: dict[str, list[float]], level: float) -> tuple[list[str], s
 def _sign(answers: Answers, spans: dict[str, list[float]]) -> str:
     held, broken = _survived(spans, 0.0)
     if not broken:
-        return f"Survives {_joined(held)}." if held else "Was put to no test."
-    start = f"Survives {_joined(held)}, but not" if held else "Does not survive"
+        return f"Survives {joined(held)}." if held else "Was put to no test."
+    start = f"Survives {joined(held)}, but not" if held else "Does not survive"
     unsure = [a for a in answers.passing if a.numbers["lower"][answers.lead] <= 0 <= a.numbers["upper"][answers.lead]]
     if broken == SAMPLING and unsure:
-        return f"{start} {broken}: the interval includes zero under {names(unsure)}."
+        return f"{start} {broken}: the interval includes zero under {_names(unsure)}."
     return f"{start} {broken}, which allows {between(spans[broken])}."
 
 
@@ -166,11 +143,11 @@ def _size(answers: Answers, spans: dict[str, list[float]]) -> str:
     if not tested:
         return "Was put to no test."
     if held == tested:
-        text = f"Survives {_joined(held)}."
+        text = f"Survives {joined(held)}."
     else:
-        text = f"Survives {_joined(held)}, but not" if held else "Does not survive"
+        text = f"Survives {joined(held)}, but not" if held else "Does not survive"
         text += f" {tested[len(held)]}."
-    return f"{text} With every source of error, the range is {between(spans[tested[-1]])}."
+    return f"{text} All told, the range is {between(spans[tested[-1]])}."
 
 
 def _market_size(answers: Answers, spans: dict[str, list[float]]) -> str:
@@ -181,17 +158,22 @@ def _market_size(answers: Answers, spans: dict[str, list[float]]) -> str:
     text = (
         f"From {factors.min():.2g} to {factors.max():.2g} times the assumed size, the range is {between(spans[SIZE])}."
     )
-    if len(answers.points) == 1:
-        return text
     moved = {name: np.ptp(curve["estimate"]) / (curve["estimate"].abs().max() or 1) for name, curve in curves.items()}
     most = max(moved, key=moved.__getitem__)
-    return f"{text} The most sensitive is {most}: {between(curves[most]['estimate'])}."
+    if len(curves) > 1 and moved[most] > 0.1:
+        text += f" The most sensitive is {most}: {between(curves[most]['estimate'])}."
+    tried = [a for a in answers.points if len(a.curve)]
+    if gaps := [a for a in tried if len(a.curve_of(answers.lead)) < a.curve["factor"].nunique()]:
+        text += f" At some sizes the answer is withheld under {_names(gaps)}."
+    if untried := [a for a in answers.points if a not in tried]:
+        text += f" No other size was tried under {_names(untried)}."
+    return text
 
 
 def _market_test(answers: Answers, rise: float) -> str:
     passed = [answer for answer in answers.points if answers.shared[PRICES][answer.model] >= rise]
     if 0 < len(passed) < len(answers.points):
-        return f"It depends on the model. The mean rise reaches {rise:g}% under {names(passed)} only."
+        return f"It depends on the model. The mean rise reaches {rise:g}% under {_names(passed)} only."
     if passed:
         return f"Yes. The mean rise reaches {rise:g}% under every model that passes."
     return f"No. The mean rise is less than {rise:g}% under every model that passes, so the market is wider."
@@ -204,14 +186,14 @@ def _threshold(answers: Answers, spans: dict[str, list[float]], threshold: float
         return f"The change stays {side} {mark} throughout."
     if broken == MODEL:
         above = [answer for answer in answers.points if answers.shared[PRICES][answer.model] >= threshold]
-        text = f"The change reaches {mark} under {names(above)} only."
+        text = f"The change reaches {mark} under {_names(above)} only."
     elif answers.points:
         text = f"The change is {side} {mark} at the assumed size."
     else:
         return f"The range includes {mark}."
     factors = {answer.model: answer.crossing(threshold) for answer in answers.points}
     if crossings := [f"{factor:.2f} ({model})" for model, factor in factors.items() if np.isfinite(factor)]:
-        return f"{text} It crosses {mark} if markets are {_joined(crossings, 'or')} times as large."
+        return f"{text} It crosses {mark} if markets are {joined(crossings, 'or')} times as large."
     if broken == SAMPLING:
         return f"{text} But {mark} is within sampling error{' at some size' * (SIZE in spans)}."
     return text + f" Errors in single markets' sizes can take it across {mark}." * (broken == SIZE)
@@ -232,7 +214,7 @@ def _ranking(answers: Answers) -> dict[str, float]:
 
 def _matters_most(ranking: dict[str, float]) -> str:
     (first, most), *rest = ranking.items()
-    others = _joined([f"{figure(width)} for {source}" for source, width in rest])
+    others = joined([f"{figure(width)} for {source}" for source, width in rest])
     return f"{capitalised(first)}. It moves the answer by {figure(most)} points, against {others}."
 
 
@@ -243,6 +225,6 @@ def _caveats(answers: Answers) -> Iterator[tuple[str, str]]:
             for finding in answer.ruling.findings:
                 by_rule.setdefault(finding.rule.name, []).append(answer)
         among = len(answers.passing if status == DOUBTFUL else answers.each)
-        whose = {rule: f"all {among} models" if len(hit) == among > 2 else names(hit) for rule, hit in by_rule.items()}
+        whose = {rule: f"all {among} models" if len(hit) == among > 2 else _names(hit) for rule, hit in by_rule.items()}
         if whose:
             yield label, " ".join(f"{capitalised(rule)} ({models})." for rule, models in whose.items())
