@@ -27,6 +27,10 @@ def entrant(**columns):
         ({"ownership": {1: 0.2}}, "must map other firms"),
         ({"ownership": {1: {1: 0.8}}}, "on its own profit"),
         ({"ownership": np.eye(3)}, "or a mapping"),
+        ({"firm_ids": {1: [2, 3]}}, "its one buyer"),
+        ({"firm_ids": {2: 1, 3: 2}}, "2 both buys and is bought"),
+        ({"firm_ids": [1, 2]}, "To merge firms"),
+        ({"tax": {"A": 0.1}}, "cannot be a mapping"),
         ({"firm_ids": {4: 1}}, "firm_ids names 4"),
         ({"firm_ids": {2: 1}, "efficiency": 5}, "as 0.05 is for 5%"),
         ({"efficiency": 0.05}, "no firms merge"),
@@ -64,6 +68,7 @@ def test_a_question_is_refused_with_its_cure(arguments, message):
     [
         ({"firm_ids": TABLE.firm_ids + 10}, "no firms merge"),
         ({"firm_ids": TABLE.firm_ids.replace("2", "1")}, "no firms merge"),
+        ({"change": {"x": "x"}}, "changes nothing"),
         ({"tax": 10}, "not cents or a percentage; for a share, use tax_rate"),
         ({"cost_change": -5}, "use cost_change_rate"),
         ({"cost_change": -1}, "makes marginal costs negative"),

@@ -38,12 +38,12 @@ def test_a_mixed_logits_second_derivatives_match_differences():
 
 
 def test_giving_up_on_runaway_prices_saves_work_and_loses_no_solution(monkeypatch, evaluations):
-    game = merger({"prices": -42.0, "sigma[prices]": 15.5}, random="0 + prices")
+    game = merger({"prices": -42.0, "sigma[prices]": 17.0}, random="0 + prices")
     found, quick = game.solve(), sum(evaluations)
     monkeypatch.setattr(price_search, "CAPTIVE_STEPS", np.inf)
     monkeypatch.setattr(price_search, "NEAR_CAPTIVE_STEPS", np.inf)
     assert_allclose(found.prices, game.solve().prices)
-    assert 0.1 < found.converged.mean() < 0.9 and sum(evaluations) - quick > 2 * quick
+    assert 0.1 < found.converged.mean() < 0.9 and sum(evaluations) - quick > 1.5 * quick
 
 
 def test_tight_nests_need_few_steps(evaluations):

@@ -5,7 +5,7 @@ import numpy as np
 from flexdemand.arrays import Bools, Floats
 from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.data.markets import Markets
-from flexdemand.errors import counted, warn
+from flexdemand.errors import counted, listing, warn
 
 # An amount per unit this large, relative to the price, is more often a slip of units than a policy.
 LARGE_AMOUNT = 0.75
@@ -31,7 +31,7 @@ def report_idle_merger(data: Markets, scenario: Scenario) -> None:
     )
 
 
-def report_amounts(scenario: Scenario) -> None:
+def report_changes(scenario: Scenario) -> None:
     prices = np.abs(scenario.data.prices)
     for name, amounts in (("tax", scenario.tax), ("cost_change", scenario.cost_change)):
         moved = scenario.kept & (amounts != 0)
@@ -41,6 +41,9 @@ def report_amounts(scenario: Scenario) -> None:
                 f"{name} is {amount:.4g} a unit, on a median price of {price:.4g}. It is an amount in the units of "
                 f"prices, not cents or a percentage; for a share, use {name}_rate."
             )
+    lineup = scenario.lineup
+    if lineup is not None and (same := [name for name in lineup.changed if not lineup.differs(name).any()]):
+        warn(f"change gives {listing(same)} the values that the data already have, so that changes nothing.")
     report_prices(scenario.data, scenario.prices)
 
 

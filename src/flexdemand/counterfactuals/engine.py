@@ -61,7 +61,7 @@ class Ledger:
     @classmethod
     def opened(cls, system: DemandSystem, scenario: Scenario) -> "Ledger":
         data, shares, entrants = system.data, system.shares(), len(scenario.data) - len(system.data)
-        cautions.report_amounts(scenario)
+        cautions.report_changes(scenario)
         costs, profits = np.empty((2, len(data)))
         surplus, lovers = np.empty((2, len(data.market_ids)))
         has_utility = False

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints, first_by_group
-from flexdemand.counterfactuals.ids import positions_of
+from flexdemand.counterfactuals.ids import find_ids, positions_of
 from flexdemand.data.columns import Column
 from flexdemand.data.markets import Markets
 from flexdemand.economics.pricing import ownership
@@ -139,9 +139,19 @@ def firms_of(data: Markets, firm_ids: Owners = "firm_ids") -> Ints:
 def _firms(data: Markets, firm_ids: Owners) -> tuple[Ints, pd.Index]:
     if isinstance(firm_ids, Mapping):
         firms, ids = _firms(data, "firm_ids")
+        old, new = positions_of(firm_ids, ids, "firm_ids", "the column firm_ids"), list(firm_ids.values())
+        if not all(map(pd.api.types.is_scalar, new)):
+            raise InputError("firm_ids maps each firm that is bought to its one buyer, as in {2: 1, 3: 1}.")
+        buyers = find_ids(new, ids)
+        if len(chained := np.intersect1d(buyers, np.array(old, int)[buyers != old])):
+            raise InputError(f"In firm_ids, {listing(ids[chained])} both buys and is bought. Name each final owner.")
         renamed = np.array(ids, object)
-        renamed[positions_of(firm_ids, ids, "firm_ids", "the column firm_ids")] = list(firm_ids.values())
+        renamed[old] = new
         firm_ids = renamed[firms]
+    if isinstance(firm_ids, list | tuple) and len(firm_ids) != len(data):
+        raise data.table.error(
+            f"firm_ids has {len(firm_ids):,} owners for {len(data):,} rows. To merge firms, write {{bought: buyer}}."
+        )
     if isinstance(firm_ids, str) and firm_ids == "firm_ids" and "firm_ids" not in data.table:
         raise data.table.error(
             "costs and prices depend on who owns which product, but there is no column 'firm_ids'. Add it; for "

@@ -109,6 +109,8 @@ class _Rows:
     def numbers(self, values: Column, role: str) -> Floats:
         if isinstance(values, int | float) and np.isfinite(values):
             return np.full(len(self.after), float(values))
+        if isinstance(values, Mapping):
+            raise InputError(f"{role} cannot be a mapping. For values by product, use table['product_ids'].map(…).")
         if self.lineup is None or np.ndim(values) == 0:
             return self.after.table.numbers(values, role)
         if not isinstance(values, pd.Series) and np.shape(values)[0] == len(self.after):
