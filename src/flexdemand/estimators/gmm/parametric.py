@@ -42,7 +42,11 @@ def parameter_draws(
             if rho.label in values:
                 least = values.get(rho.at_least, rho.lower)
                 values[rho.label] = np.clip(values[rho.label], max(least, rho.lower), rho.upper)
-            elif rho.at_least and rho.at_least in values and np.ptp(estimates["estimate"][[rho.label, rho.at_least]]) < 1e-9:
+            elif (
+                rho.at_least
+                and rho.at_least in values
+                and np.ptp(estimates["estimate"][[rho.label, rho.at_least]]) < 1e-9
+            ):
                 values[rho.label] = values[rho.at_least]
         return values
 

@@ -10,7 +10,7 @@ from flexdemand.data.formulas import find_label
 from flexdemand.errors import InputError, require_choice, require_count
 from flexdemand.models.sieve import BASES
 
-RECOMMENDED_FACTOR = 0.5**0.5
+RECOMMENDED_FACTOR = 0.5
 DEFAULT_NODES = {1: 21, 2: 9}
 LOGNORMAL_NODES = {1: 81, 2: 25, 3: 11}
 
@@ -28,7 +28,7 @@ class Sieve:
         density's. A term left out takes the standard deviation of the parametric fit.
     scale_factor
         Multiplies the standard deviations that the parametric fit supplies, in each bootstrap draw too. The polynomial
-        widens a narrow base more easily than it thins a wide one's tails, so we recommend √½. The default is
+        widens a narrow base more easily than it thins a wide one's tails, so we recommend 0.5. The default is
         the paper's.
     nodes
         Gauss nodes for each random coefficient: at least the degree plus two. By default 21 for one coefficient, 9
