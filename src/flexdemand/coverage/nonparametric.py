@@ -1,8 +1,7 @@
 """Do nonparametric demand's intervals cover? One sample from a known truth, scored through the public interface."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,11 @@ from flexdemand.errors import FAILURES, quietly, require_choice
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
+from flexdemand.inference.bootstrap import Bootstrap
 from flexdemand.inference.medians import median_bounds
 
 MERGER_MARKETS = 20
+SETTINGS = ("released", "recommended", "logit")
 QUANTITIES = ("elasticity", "merger")
 
 
@@ -95,9 +96,12 @@ def simulate(rng: np.random.Generator, design: Design) -> tuple[pd.DataFrame, Sp
     )
 
 
-def replication(rng: np.random.Generator, truth: str, draws: int) -> pd.DataFrame:
+def replication(rng: np.random.Generator, truth: str, draws: int, settings: Sequence[str] = SETTINGS) -> pd.DataFrame:
     """Each setting's 95% interval for the first good's median own elasticity, and for the median percentage rise in
-    the first two goods' prices where their firms merge. ``unsolved`` markets are left out of the latter."""
+    the first two goods' prices where their firms merge. ``unsolved`` markets are left out of the latter.
+
+    A setting's numbers do not depend on which others are asked for. Nearly all the time goes to the released one.
+    """
     require_choice("The truth", truth, list(DESIGNS))
     frame, spec, demand = simulate(rng, DESIGNS[truth])
     data, prices = Markets(frame), frame["prices"].to_numpy().reshape(demand.delta.shape)
@@ -116,15 +120,17 @@ def replication(rng: np.random.Generator, truth: str, draws: int) -> pd.DataFram
         return _answers(own, after / prices, merging)
 
     rows: list[dict[str, Any]] = []
-    for (setting, bootstrap), stream in zip(_settings(data, spec), rng.spawn(3), strict=True):
+    streams = dict(zip(SETTINGS, rng.spawn(len(SETTINGS)), strict=True))
+    for setting in settings:
+        require_choice("The setting", setting, SETTINGS)
         found, failure = pd.DataFrame(np.nan, [*QUANTITIES, "unsolved"], ["estimate", "lower", "upper"]), ""
         try:
             with quietly():
-                found = bootstrap()(statistic, draws=draws, seed=stream).intervals()[found.columns]
+                found = _bootstrap(setting, data, spec)(statistic, draws=draws, seed=streams[setting]).intervals()
         except FAILURES as error:
             failure = str(error)
         for quantity in QUANTITIES:
-            numbers = {name: found[name][quantity] for name in found.columns}
+            numbers = {name: found[name][quantity] for name in ("estimate", "lower", "upper")}
             unsolved = found["estimate"]["unsolved"] if quantity == "merger" else 0.0
             absent = "No equilibrium, or no draw." * bool(np.isnan(list(numbers.values())).any())
             rows.append({"setting": setting, "quantity": quantity, "truth": true[quantity], **numbers})
@@ -132,16 +138,11 @@ def replication(rng: np.random.Generator, truth: str, draws: int) -> pd.DataFram
     return pd.DataFrame(rows)
 
 
-def _settings(data: Markets, spec: Specification) -> Iterator[tuple[str, Callable[[], Any]]]:
-    """How to fit each, and get its bootstrap."""
-    fit = partial(fit_nonparametric, data, spec)
+def _bootstrap(setting: str, data: Markets, spec: Specification) -> Callable[..., Bootstrap]:
+    if setting != "logit":
+        return fit_nonparametric(data, spec, shrinkage=setting == "recommended").bootstrap
     linear = spec.linear if "prices" in spec.linear else f"prices + {spec.linear}"
-    yield "released", lambda: fit().bootstrap
-    yield "recommended", lambda: fit(shrinkage=True).bootstrap
-    yield (
-        "logit",
-        lambda: fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"])).parametric_bootstrap,
-    )
+    return fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"])).parametric_bootstrap
 
 
 def _answers(own: Floats, ratios: Floats, merging: Bools) -> dict[str, float]:

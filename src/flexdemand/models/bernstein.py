@@ -70,7 +70,7 @@ class Basis:
 
     factors: tuple[Factor, ...]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return prod(factor.size for factor in self.factors)
 

@@ -93,7 +93,7 @@ class Shape:
             for good in self.leaders
         ]
 
-    @property
+    @cached_property
     def polynomials(self) -> int:
         return sum(basis.size for basis in self.bases)
 
@@ -102,7 +102,7 @@ class Shape:
         """The number of coefficients in all equations."""
         return self.polynomials + 2 * self.logit_terms * len(self.bases)
 
-    @property
+    @cached_property
     def largest(self) -> int:
         """The number of polynomials in the largest equation."""
         return max(basis.size for basis in self.bases)
@@ -112,9 +112,12 @@ class Shape:
 
     def span(self, good: int) -> Ints:
         """Where a good's coefficients lie among all: its polynomials', and then any logit terms'."""
-        first = sum(basis.size for basis in self.bases[: self.groups[good]])
-        logs = self.polynomials + 2 * self.groups[good] + np.arange(2 * self.logit_terms)
-        return np.r_[first + np.arange(self.basis(good).size), logs]
+        return self._spans[self.groups[good]]
+
+    @cached_property
+    def _spans(self) -> list[Ints]:
+        ends, logs = np.cumsum([0, *(basis.size for basis in self.bases)]), np.arange(2 * self.logit_terms)
+        return [np.r_[ends[k] : ends[k + 1], self.polynomials + 2 * k + logs] for k in range(len(self.bases))]
 
     def order(self, good: int) -> list[int]:
         """The goods whose blocks an equation's basis takes, in order; −1 stands for the market's shifters."""
