@@ -13,8 +13,13 @@ specification:
     mushy: [income, age]
 models:
   logit: {method: mixed_logit, specification: {random: null, demographics: null}}
-  nested_logit: {method: mixed_logit, specification: {nests: mushy, random: null, demographics: null}}
   mixed_logit: {}
+  lognormal:
+    method: mixed_logit
+    specification:
+      random: 1 + prices
+      distributions: {prices: negative_lognormal}
+      demographics: {Intercept: [income, age], prices: [income, child]}
   sieve: {degree: 3, specification: {random: 1}, sieve: {scale: {Intercept: 0.5}}}
 questions:
   merger: {merge: [1, 2], threshold: 5}

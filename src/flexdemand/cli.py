@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="say what a data file holds, what is wrong with it, and what it supports")
     starter = commands.add_parser("starter", help="write a first study for a data file")
     for command in (check, starter):
-        command.add_argument("file", type=Path, help="CSV, TSV, Parquet, Stata or Excel")
+        command.add_argument("file", type=Path, help="CSV, TSV, Parquet, Excel, Stata, SAS or SPSS")
         roles = "as in prices=price, market_ids=year,country, market_size=pop/4 or demand_instruments0=cost"
         command.add_argument("--column", action="append", default=[], metavar="ROLE=NAME", help=roles)
         command.add_argument("--controls", metavar="A,B", help="the exogenous columns that shift demand")

@@ -96,7 +96,7 @@ def test_categories_bring_bundles_and_nests_and_odd_names_stay_text(start):
     study, data, _ = start(
         frame, "--column", "prices=Price: #1", "--category", "kind", "--controls", "shelf: #2,display"
     )
-    assert study.models["bundles"]["arguments"] == {"category": "kind"}
+    assert study.models["bundles"]["arguments"] == {"category": "kind", "steps": 1}  # the weeks are few
     assert "within_nest" in study.data["build_instruments"] and len(fitted(study, data, "logit")) == 3
     assert sorted(study.questions["merger"]["merge"]) == ["007", "no, #1"]
 

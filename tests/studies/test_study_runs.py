@@ -5,9 +5,10 @@ import pytest
 import yaml
 from support import ROOT
 from support_studies import run_study
-from support_workflow import flexdemand, rules_run
 
-import flexdemand as fd
+from flexdemand.cli import main
+from flexdemand.studies.file import Study
+from flexdemand.studies.terminal import conclude
 
 ODD = "=<script>$x_1$ & co"
 
@@ -25,31 +26,37 @@ def test_every_model_answers_the_simulated_merger_and_the_right_ones_find_the_tr
     assert prices.lower["bounds"] < prices.truth.iloc[0] < prices.upper["bounds"]
 
 
-def test_the_tutorial_runs_as_written_and_then_takes_an_odd_question_and_an_unsuitable_model(tmp_path, monkeypatch):
+def test_the_tutorial_runs_as_written_and_then_takes_an_odd_question_and_an_unsuitable_model(
+    tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
-    text, scope = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), {}
-    for language, code in re.findall(r"```(python|yaml|sh)\n(.*?)```", text, re.DOTALL):
+    text, scope, file = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), {}, tmp_path / "sales.yaml"
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             exec(code, scope)
         elif language == "yaml":
-            (tmp_path / "sales.yaml").write_text(code)
+            started, edited = yaml.safe_load(file.read_text(encoding="utf-8")), yaml.safe_load(code)
+            assert all(started[key] == edited[key] for key in ("columns", "specification", "build_instruments"))
+            file.write_text(code)
+        elif language == "text":
+            printed = capsys.readouterr().out.splitlines()
+            assert [line for line in code.splitlines() if line.strip() != "…" and line not in printed] == []
+        elif (words := code.replace("\\\n", "").split())[1] == "study":
+            results = run_study(words[2])
+            assert conclude(Study.read(words[2])) == 0
         else:
-            for line in code.splitlines():
-                flexdemand(tmp_path, *line.split()[1:])
-    results = tmp_path / "results" / "studies" / "sales"
+            assert main(words[1:]) == 0
     answers = pd.read_parquet(results / "answers.parquet").set_index(["question", "model", "measure"])
-    assert answers.estimate["merger", "mixed_logit", "prices_affected"] == pytest.approx(
-        scope["price_rise"](scope["fit"])
-    )
-    assert f"{scope['price_rise'](scope['fit']):.1f}%" in text
-    assert fd.load_fit(results / "models" / "mixed_logit" / "model.fit").converged
+    rise = scope["price_rise"](scope["fit"])
+    assert answers.estimate["merger", "nested_logit", "prices_affected"] == pytest.approx(rise)
 
-    study = yaml.safe_load((tmp_path / "sales.yaml").read_text())
-    study["models"][ODD] = {"method": "nonparametric", "specification": {"linear": "prices"}}
-    study["questions"][ODD] = {"tax": 0.01}
-    (tmp_path / "sales.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
-    assert rules_run(flexdemand(tmp_path, "study", "sales.yaml")).count("study_model") == 1
-    page = (results / "index.html").read_text(encoding="utf-8")
+    edited["models"] = {
+        "logit": edited["models"]["logit"],
+        ODD: {"method": "nonparametric", "specification": {"linear": "prices"}},
+    }
+    edited |= {"questions": {ODD: {"tax": 0.01}}, "market_size": None}
+    file.write_text(yaml.safe_dump(edited, sort_keys=False))
+    page = (run_study(file) / "index.html").read_text(encoding="utf-8")
     assert "<script>" not in page and "&lt;script&gt;" in page and "at most 10 goods" in page
-    table = pd.read_csv(results / "answers.csv").query("model == 'mixed_logit'")
-    assert set(table.question) == {"merger", f"'{ODD}"} and table.estimate.notna().all()
+    table = pd.read_csv(results / "answers.csv").query("model == 'logit'")
+    assert set(table.question) == {f"'{ODD}"} and table.estimate.notna().all()

@@ -24,7 +24,7 @@ def _propose(trials: Trials) -> Iterator[Proposal]:
         return trials.judge_prices()
 
     about = "A shopper may buy one product from each category, and categories may go together."
-    yield Proposal("bundles", about, {"category": trials.category or "category"}, judge)
+    yield Proposal("bundles", about, trials.weights | {"category": trials.category or "category"}, judge)
 
 
 METHOD = Method(

@@ -23,11 +23,11 @@ def _propose(trials: Trials) -> Iterator[Proposal]:
 
     own = {"specification": {"instruments": list(trials.shifters)}} if trials.shifters else {}
     about = "Sales are diverted in proportion to shares." + " It needs none of the further instruments." * bool(own)
-    yield Proposal("logit", about, own, judged(trials.judge_prices))
+    yield Proposal("logit", about, trials.weights | own, judged(trials.judge_prices))
 
     def nested(name: str, about: str, nests: list[str]) -> Proposal:
         options = {"specification": {"nests": nests if len(nests) > 1 else nests[0]}}
-        return Proposal(name, about, options, judged(lambda: trials.judge_nests(nests)))
+        return Proposal(name, about, trials.weights | options, judged(lambda: trials.judge_nests(nests)))
 
     if trials.nests:
         yield nested("nested_logit", "Products of one nest are closer substitutes.", list(trials.nests))
@@ -35,7 +35,12 @@ def _propose(trials: Trials) -> Iterator[Proposal]:
     yield nested("one_nest" if trials.nests else "nested_logit", about, ["market_ids"])
 
     about = "The price coefficient is lognormal: some mind prices more than others, and nobody likes high ones."
-    yield Proposal("mixed_logit", about, {"specification": LOGNORMAL}, judged(lambda: trials.judge_price_spread(2)))
+    yield Proposal(
+        "mixed_logit",
+        about,
+        trials.weights | {"specification": LOGNORMAL},
+        judged(lambda: trials.judge_price_spread(2)),
+    )
 
 
 METHOD = Method(

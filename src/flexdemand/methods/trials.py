@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flexdemand.arrays import Floats, group_sums
 from flexdemand.data.effects import levels_of
+from flexdemand.data.formulas import DesignMatrix
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, counted, quietly
@@ -15,6 +17,7 @@ from flexdemand.estimators.mixed_logit import fit_mixed_logit
 
 WEAK_F = 10.0  # Staiger and Stock's rule of thumb
 USELESS_F = 3.84  # one instrument's 5% critical value: below it, no interval for the price coefficient is bounded
+CLUSTERS_A_MOMENT = 10
 MORE = "Add a cost shifter, or a characteristic that varies, to the instruments."
 
 
@@ -56,6 +59,16 @@ class Trials:
         return self.spec.endogenous == ()
 
     @cached_property
+    def weights(self) -> dict[str, Any]:
+        """One GMM step where the clusters are too few to estimate a second's weights, which would narrow intervals."""
+        if self.spec.clusters is None or self.instruments < 2:
+            return {}
+        moments = self.instruments + len(DesignMatrix.of(self.spec.linear, self.data.table).names) - 1
+        return (
+            {"steps": 1} if levels_of(self.spec.clusters, self.data.table).max() < CLUSTERS_A_MOMENT * moments else {}
+        )
+
+    @cached_property
     def has_outside_good(self) -> bool:
         return "shares" in self.data.table and bool(self.data.totals(self.data.shares).max() < 0.998)
 
@@ -68,7 +81,7 @@ class Trials:
     def logit(self) -> Trial:
         return self.run(instruments=self.shifters or self.spec.instruments)
 
-    def run(self, terms: Mapping[str, Floats] | None = None, **changes: object) -> Trial:
+    def run(self, terms: Mapping[str, Floats] | None = None, **changes: Any) -> Trial:
         """With these further terms, and these changes to the specification."""
         terms = terms or {}
         frame = self.data.table.frame.drop(columns=["quantities", "market_size"], errors="ignore")
@@ -76,10 +89,12 @@ class Trials:
             self.spec,
             linear=" + ".join([self.spec.linear, *terms]),
             endogenous=[*["prices"] * (not self.exogenous), *terms],
-            **changes,  # type: ignore[arg-type]
+            **changes,
         )
         with quietly():
-            fit = fit_mixed_logit(Markets(frame.assign(shares=self.shares, **terms)), spec)
+            fit = fit_mixed_logit(
+                Markets(frame.assign(shares=self.shares, **terms)), spec, steps=self.weights.get("steps", 2)
+            )
             first_stage = fit.first_stage["effective_f"].to_dict() if spec.endogenous else {}
             strengths = np.array([first_stage.get(name, np.inf) for name in ["prices", *terms]])
         estimates, errors = (fit.estimates[name][["prices", *terms]].to_numpy() for name in ("estimate", "std_error"))

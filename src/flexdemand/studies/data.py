@@ -8,7 +8,7 @@ import pandas as pd
 from flexdemand.data import instruments
 from flexdemand.data.columns import DataTable
 from flexdemand.data.datasets import DATASETS, load_dataset
-from flexdemand.data.files.headers import column_names
+from flexdemand.data.files.roles import with_roles
 from flexdemand.data.markets import Markets
 from flexdemand.data.nests import nest_instruments
 from flexdemand.data.reading import read_table
@@ -71,7 +71,7 @@ def table_of(settings: Mapping[str, Any]) -> pd.DataFrame:
     require_choice("The data set", settings["dataset"], [*DATASETS, SIMULATED])
     frame = two_categories().data.products if settings["dataset"] == SIMULATED else load_dataset(settings["dataset"])
     frame.attrs.setdefault("source", settings["dataset"])
-    return frame.set_axis(column_names(list(frame.columns), settings.get("columns", {})), axis=1)
+    return with_roles(frame, settings.get("columns", {}))
 
 
 def truth_of(settings: Mapping[str, Any]) -> ChoiceFit | None:

@@ -113,6 +113,7 @@ class Draft:
             if name and columns.count(name) >= least:
                 self.specification["clusters"], self.reasons["clusters"] = name, reason
                 return
+        self.reasons["clusters"] = "Markets are too few to cluster on. If products recur, try clusters: product_ids."
 
     def _choose_instruments(self, columns: Columns, controls: list[str], nests: list[str]) -> list[str]:
         """Returns those that the logit needs, if more are built from them."""
@@ -142,7 +143,7 @@ class Draft:
                 if added != ["within_nest"]
                 else "For ρ. This assumes that which products a nest holds does not follow from demand shocks."
             )
-        return shifters if added else []
+        return shifters if added and trials.instruments < ENOUGH_INSTRUMENTS else []
 
     def _build_for_prices(self, columns: Columns, controls: list[str]) -> None:
         """The first of the usual stand-ins for a cost shifter that is strong; else prices are taken as exogenous."""
@@ -194,6 +195,8 @@ class Draft:
             return
         periods = columns.periods[1:] or columns.periods
         trial = trials.run(absorb=[*trials.spec.absorb, *periods], instruments=trials.shifters or None)
+        if abs(trial.price - trials.logit.price) < trials.logit.price_error / 2:
+            return
         reason = (
             f"Trends and seasons are not controlled for. Absorbing {listing(periods)} too would move the logit's "
             f"price coefficient from {trials.logit.price:.3g} to {trial.price:.3g}."

@@ -13,6 +13,8 @@ from flexdemand.data.markets import Markets
 from flexdemand.studies.draft import Draft, Verdict
 from flexdemand.studies.file import FORMAT
 
+ONE_STEP = "GMM takes one step, since the clusters are too few to estimate the weights of a second."
+
 
 def starter(draft: Draft, products: Mapping[str, Any]) -> str:
     """The study's text. ``products`` says how to read the file."""
@@ -23,8 +25,10 @@ def starter(draft: Draft, products: Mapping[str, Any]) -> str:
         f"products: {_value(reading['file'] if len(reading) == 1 else reading)}",
         *_section("columns", products.get("columns", {}), draft.reasons),
         *_section("specification", draft.specification, draft.reasons),
+        *_comment(draft.reasons["clusters"] * ("clusters" not in draft.specification)),
         *_section("build_instruments", draft.builders, draft.reasons),
         "models:",
+        *_comment(ONE_STEP * any("steps" in verdict.proposal.options for verdict in draft.verdicts)),
         *(line for verdict in draft.verdicts for line in _model(verdict)),
         *_questions(draft.data),
         "intervals: delta  # in seconds; a model for which the delta method is poor is bootstrapped",
