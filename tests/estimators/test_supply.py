@@ -20,6 +20,7 @@ from support_joint import (
 )
 
 import flexdemand as fd
+from flexdemand.estimators.supply.blocks import _floored
 
 LINEAR = fd.Supply("1 + x + w")
 
@@ -149,6 +150,28 @@ def test_uncorrelated_shocks_identify_the_price_coefficient_without_any_instrume
         fd.fit_mixed_logit(fd.Markets(table), spec, supply=dataclasses.replace(supply, shock_covariance=None))
 
 
+def test_the_default_start_suits_prices_that_enter_through_demographics_alone():
+    spec = dataclasses.replace(SPEC, linear="1 + x", random=None, demographics={"prices": ["I(2 + income)"]})
+    values = {"Intercept": 1, "x": 1, "pi[prices:I(2 + income)]": -1.5, "cost[Intercept]": 0.2, "cost[w]": 0.3}
+    supply = fd.Supply("1 + w", log=True)
+    data = simulated(supply, values, spec, noise=0)[0]
+    assert fd.fit_mixed_logit(data, spec, supply=supply, steps=1).estimates.estimate.to_dict() == pytest.approx(values)
+
+
+def test_the_floor_has_no_corner_and_is_exact_away_from_it():
+    costs = np.linspace(0, 2, 2001)
+    values, slopes = _floored(np.column_stack([costs, np.ones(len(costs))]), floor=1.0, width=0.1).T
+    away = np.abs(costs - 1) > 0.1
+    np.testing.assert_allclose(values[away], np.maximum(costs[away], 1), rtol=1e-15)
+    np.testing.assert_allclose(slopes, np.gradient(values, costs), atol=2e-3)
+    assert np.abs(np.diff(slopes)).max() < 0.01
+
+
+def test_mostly_negative_costs_are_warned_of(data):
+    with pytest.warns(fd.FlexdemandWarning, match="negative in .* the demand or the conduct is wrong"):
+        fd.fit_mixed_logit(data, SPEC, supply=LINEAR, fixed={"prices": -0.4, "sigma[x]": 1, "pi[prices:income]": 0})
+
+
 def test_fixed_coefficients_and_options_as_a_mapping(data):
     free = fd.fit_mixed_logit(data, SPEC, supply=LINEAR, steps=1, start={})
     fixed = free.estimates.estimate[["prices", "cost[w]"]].to_dict()
@@ -190,6 +213,7 @@ def test_another_market_size_is_a_fit_to_other_shares(rising):
             r"not positive in \d+ rows \(market .*floor=",
         ),
         ({"supply": {"costs": "1 + w"}, "fixed": {"prices": 1.0}}, "demand does not fall with price"),
+        ({"supply": {"costs": "1 + w", "floor": 9}}, "below the floor in"),
         ({"supply": {"costs": "1 + prices"}}, "cannot depend on prices"),
         ({"supply": {"costs": "1 + wage"}}, "no column 'wage'"),
         ({"supply": {"costs": "1 + w + I(2 * w)"}}, "Supply: .*Drop it from `costs`"),

@@ -20,6 +20,7 @@ from flexdemand.estimators.micro.table import MicroTable, micro_rows
 from flexdemand.estimators.structure import Structure
 from flexdemand.estimators.supply.blocks import cost_model, supply_blocks
 from flexdemand.estimators.supply.options import Supply
+from flexdemand.estimators.supply.start import with_plausible_start
 
 DEFAULTS = {"supply": None, "micro": None, "optimal_instruments": False, "first_weights": "2sls"}
 
@@ -69,7 +70,7 @@ def started(problem: Problem, start: Mapping[str, float] | None) -> Problem:
     beta = problem.structure.arrange(start, "start")[0][problem.moments.regression.free][problem.moments.searched]
     if np.isinf(beta).any():
         raise InputError("Starting values must be finite.")
-    problem = replace(problem, searched_start=beta) if len(beta) else problem
+    problem = replace(problem, searched_start=beta) if len(beta) else with_plausible_start(problem, start)
     if "first_weights" not in problem.structure.arguments:
         return problem
     theta = problem.start(start)

@@ -1,7 +1,7 @@
 """What a block of moments provides: its values, their Jacobian, and each observation's influence on them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -44,6 +44,12 @@ class Resample:
     products: Ints  # each drawn row's product
     estimate: Trial | None = None  # these two serve the blocks that do not run over rows
     rng: np.random.Generator | None = None
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    grave: bool = False  # enough to warn of
 
 
 class MomentBlock(ABC):
@@ -97,9 +103,9 @@ class MomentBlock(ABC):
         """Its lines in a printed fit."""
         return []
 
-    def notes(self, trial: Trial) -> list[str]:
-        """What a reader of estimates at this trial should know."""
-        return []
+    def notes(self, measured: Floats) -> Iterable[Note]:
+        """What a reader of estimates with this measure should know."""
+        return ()
 
 
 @dataclass(frozen=True)

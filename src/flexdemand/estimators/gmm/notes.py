@@ -22,7 +22,7 @@ def notes_on(solution: Solution, estimates: Estimates, weaknesses: Mapping[str, 
             f"Recovered from the {regression.effects.names[regression.absorbing_effect]} effects by minimum "
             f"distance: {listing(regression.names(regression.absorbed), 20)}."
         )
-    notes += [note for block in solution.problem.moments.blocks for note in block.notes(solution.trial)]
+    notes += [note.text for note in solution.notes]
     if "optimal_instruments" in solution.problem.structure.arguments:
         notes.append("Estimated again with approximate optimal instruments, to which the tests above refer.")
     return notes + notes_on_minima(solution)

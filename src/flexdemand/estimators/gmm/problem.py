@@ -1,7 +1,7 @@
 """GMM for any model that can be inverted: linear parameters concentrated out, analytic derivatives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +59,7 @@ class Problem:
     fixed: Floats  # theta where the user fixed it, NaN elsewhere
     sample: Ints | None = None  # in a bootstrap draw, the rows of the data that the moments run over
     searched_start: Floats | None = None  # where those of β start; NaN leaves it to the blocks
+    default_start: Mapping[str, float] = field(default_factory=dict)  # by label, in place of the parameters' own
 
     @classmethod
     def of(cls, structure: Structure, fixed: Mapping[str, float] | None = None, weighting: str = "pooled") -> "Problem":
@@ -93,7 +94,7 @@ class Problem:
         if np.isinf(theta).any():
             raise InputError("Starting values must be finite.")
         theta = np.where(self.free, theta, self.fixed)
-        defaults = [parameter.start for parameter in self.structure.model.parameters]
+        defaults = [self.default_start.get(p.label, p.start) for p in self.structure.model.parameters]
         return logit_start(self, np.where(np.isnan(theta), defaults, theta), theta)
 
     def estimate(self, start: Mapping[str, float] | None, steps: int, search: Search | None) -> Solution:

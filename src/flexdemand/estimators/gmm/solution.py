@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats
-from flexdemand.estimators.gmm.blocks import Trial
+from flexdemand.estimators.gmm.blocks import Note, Trial
 from flexdemand.estimators.structure import Structure
 
 if TYPE_CHECKING:
@@ -69,6 +69,12 @@ class Solution:
         for block in self.problem.moments.blocks:
             structure = block.completed(structure, self.linear)
         return structure
+
+    @property
+    def notes(self) -> list[Note]:
+        """What the blocks beyond demand's have to say."""
+        pairs = zip(self.problem.moments.blocks, self.measured[1:], strict=True)
+        return [note for block, measured in pairs for note in block.notes(measured)]
 
     @cached_property
     def noise(self) -> list[Floats]:

@@ -28,7 +28,8 @@ def alarms(solution: Solution, estimates: Estimates) -> list[str]:
     # An empty list of endogenous terms is no slip.
     if solution.problem.structure.spec.endogenous != ():
         found += of_instruments(solution.problem.moments.regression)
-    return [weakness.text for weakness in found if weakness.kind in ALARMING]
+    grave = [note.text for note in solution.notes if note.grave]
+    return [weakness.text for weakness in found if weakness.kind in ALARMING] + grave
 
 
 def of_search(solution: Solution, estimates: Estimates) -> Iterator[Weakness]:

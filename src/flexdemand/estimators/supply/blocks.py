@@ -1,6 +1,6 @@
 """The supply side's moments: the cost equation, and the restriction on the covariance of the shocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,11 +16,17 @@ from flexdemand.data.regression import Regression, dependent_columns
 from flexdemand.data.specification import Specification
 from flexdemand.errors import InputError, listing
 from flexdemand.estimators.gmm.bases import PooledBasis
-from flexdemand.estimators.gmm.blocks import Equation, MomentBlock, Resample, Trial
+from flexdemand.estimators.gmm.blocks import Equation, MomentBlock, Note, Resample, Trial
 from flexdemand.estimators.structure import Structure
 from flexdemand.estimators.supply.markups import PriceSlopes, markups
 from flexdemand.estimators.supply.options import Supply
 from flexdemand.models.parameters import Parameter
+
+NEGLIGIBLE_COST = 1e-3  # as a share of the median
+WILD_COST = 3.0  # times the highest price
+MOST = 0.4  # of the rows
+# The floor's corner is rounded off within this share of a cost. A minimum on a sharp one would have no zero gradient.
+CORNER = 1e-2
 
 
 def cost_model(supply: Supply, data: Markets) -> CostModel:
@@ -87,7 +93,13 @@ class CostEquation(Equation):
     def measure(self, trial: Trial) -> Floats:
         costs, floor, table = self.implied(trial), self.supply.floor, self.costs.design.table
         if floor is not None:
-            costs[costs[:, 0] < floor] = floor * (np.arange(costs.shape[1]) == 0)
+            if np.median(costs[:, 0]) <= floor:  # with all there, any cost equation would fit perfectly
+                raise table.error(
+                    f"at the starting values, marginal costs are below the floor in {table.where(costs[:, 0] <= floor)}"
+                    ". Lower it, or start from consumers who mind prices more."
+                )
+            width = CORNER * (floor if self.supply.log else np.abs(trial.structure.data.prices).mean() / 10)
+            costs = _floored(costs, floor, width)
         if not self.supply.log:
             return costs
         if (negative := costs[:, 0] <= 0).any():
@@ -122,9 +134,14 @@ class CostEquation(Equation):
         for step in (0, *2.0 ** np.arange(12)):
             with suppress(InputError):
                 costs = self.implied(replace(trial, beta=trial.beta + step * steeper).without_slopes())[:, 0]
-                if (costs.min() if self.supply.log and self.supply.floor is None else np.median(costs)) > 0:
+                if self.is_plausible(costs):
                     return trial.beta + step * steeper
         return trial.beta
+
+    def is_plausible(self, costs: Floats) -> bool:
+        """Whether a search can start from these implied costs."""
+        floor = self.supply.floor
+        return bool(costs.min() > 0 if self.supply.log and floor is None else np.median(costs) > (floor or 0))
 
     def on(self, data: Markets) -> Self:
         if not self.costs.moves_with_output:
@@ -145,11 +162,34 @@ class CostEquation(Equation):
         parts += [] if supply.shock_covariance is None else [f"with Cov(ξ, ω) = {supply.shock_covariance:g}"]
         return [f"{', '.join(parts)}.", ""]
 
-    def notes(self, trial: Trial) -> list[str]:
-        costs, floor, table = self.implied(trial.without_slopes())[:, 0], self.supply.floor, self.costs.design.table
-        if floor is not None and (costs < floor).any():
-            return [f"Implied costs are raised to the floor in {table.where(costs < floor)}."]
-        return [f"Implied costs are negative in {table.where(costs < 0)}."] if (costs < 0).any() else []
+    def notes(self, measured: Floats) -> Iterator[Note]:
+        table, floor = self.costs.design.table, self.supply.floor
+        costs = np.exp(measured[:, 0]) if self.supply.log else measured[:, 0]
+        if floor is not None:
+            rows, what = np.isclose(costs, floor, rtol=1e-12, atol=0), "raised to the floor"
+        elif self.supply.log:
+            rows, what = costs < NEGLIGIBLE_COST * np.median(costs), "next to zero"
+        else:
+            rows, what = costs < 0, "negative"
+        text = f"Implied costs are {what} in {table.where(rows)}."
+        if rows.mean() > MOST:
+            yield Note(f"{text} So many markups are too large that the demand or the conduct is wrong.", grave=True)
+        elif rows.any() and self.supply.log and floor is None:
+            yield Note(f"{text} Their logs can drive the estimates. Give Supply a `floor`.", grave=True)
+        elif rows.any():
+            yield Note(text)
+        if (wild := costs > WILD_COST * np.abs(table.numbers("prices")).max()).any():
+            yield Note(
+                f"Implied costs are far above any price in {table.where(wild)}, where demand is nearly flat, and can "
+                "drive the estimates. Use distributions={'prices': 'negative_lognormal'}.",
+                grave=True,
+            )
+
+
+def _floored(costs: Floats, floor: float, width: float) -> Floats:
+    """``max(costs, floor)`` with its slopes, but a parabola within ``width`` of the floor."""
+    slope = np.clip((costs[:, :1] - floor + width) / (2 * width), 0, 1)
+    return np.column_stack([np.maximum(costs[:, :1], floor + width * slope**2), costs[:, 1:] * slope])
 
 
 @dataclass(frozen=True)
