@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -57,12 +57,8 @@ def _holds_data(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     return recurs or not is_run or len(heads) == 1
 
 
-def column_names(header: Sequence[object], renames: Mapping[str, str] | None = None) -> list[str]:
+def column_names(header: Sequence[object]) -> list[str]:
     """Tidy names, with "" for none. Names that differ only in case keep it."""
-    if renames:
-        from flexdemand.data.files.roles import Roles
-
-        return Roles.of(header, renames).names
     names = [re.sub(r"^unnamed:_\d+$", "", tidy(name)) for name in header]
     names = [
         str(given).strip() if name and names.count(name) > 1 else name
