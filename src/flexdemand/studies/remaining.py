@@ -18,8 +18,8 @@ from flexdemand.studies.terminal import status_lines
 START_SECONDS = 2.0  # of every job
 PAGE_SECONDS = 5.0
 STRESS_REFITS = 10  # about, at each factor
-ROWS_A_BATCH = 250_000  # draws × rows: some seconds of work, beside which starting the job is cheap
-LEAST_BATCH, MOST_BATCH = 10, 100
+ROWS_A_BATCH = 500_000  # draws × rows: some seconds of work, beside which starting the job is cheap
+BATCHES = (10, 25, 50, 100)  # draws
 
 
 def plan_the_rest(job: Job) -> None:
@@ -66,9 +66,9 @@ def remaining(
 
 def _batch_size(model: Mapping[str, Any], bootstrap: str) -> int:
     if model["probes"]:  # a batch then replays the searches of the draws before it
-        return MOST_BATCH
+        return BATCHES[-1]
     work = model["rows"] * (1 if bootstrap == "parametric" else 4)  # the others estimate again
-    return min(max(ROWS_A_BATCH // work, LEAST_BATCH), MOST_BATCH)
+    return max((size for size in BATCHES if size * work <= ROWS_A_BATCH), default=BATCHES[0])
 
 
 def time_left(seconds: Sequence[float], cores: int) -> str:
