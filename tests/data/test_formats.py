@@ -259,3 +259,11 @@ def test_a_study_names_roles_as_the_library_does_even_if_pasted_from_a_page(tmp_
     data = markets_of(Study.read(tmp_path / "cars.yaml").data)
     assert data.market_ids.tolist() == ["1998/España", "1998/Italy", "1999/Italy"]
     assert data.shares.tolist() == [1 / 40, 1 / 40, 1 / 56, 1 / 57]
+
+
+def test_statas_codes_in_a_merger_are_pointed_to_their_labels(path):
+    frame = fd.simulate_two_goods(20).assign(firm_ids=lambda table: 15 + 11 * (table.product_ids == 2))
+    frame.to_stata(path, write_index=False, value_labels={"firm_ids": {15: "GM", 26: "VW"}})
+    fit = fd.fit_mixed_logit(fd.Markets(fd.read_table(path)), fd.Specification(linear="prices + x"))
+    with pytest.raises(fd.InputError, match=r"the labels stand for the codes\. Choose from 'GM', 'VW'"):
+        fit.counterfactual(firm_ids={15: 26})

@@ -29,7 +29,10 @@ def positions_of(given: Iterable[Any], ids: pd.Index, role: str, column: str) ->
         raise InputError(f"{role} must name ids in {column}, not {str(given)[:60]}.")
     found = find_ids(given, ids)
     if unknown := list(dict.fromkeys(one for one, place in zip(given, found, strict=True) if place < 0)):
-        raise InputError(f"{role} names {listing(unknown)}, which is not in {column}. {suggestion(unknown[0], ids)}")
+        cure = suggestion(unknown[0], ids)
+        if str(unknown[0]).isdecimal() and not any(str(known)[-1:].isdecimal() for known in ids):
+            cure = f"The ids are names: in a Stata or SPSS file, the labels stand for the codes. {cure}"
+        raise InputError(f"{role} names {listing(unknown)}, which is not in {column}. {cure}")
     return found.tolist()
 
 

@@ -103,11 +103,15 @@ def _contents(table: DataTable) -> Iterator[str]:
 
 
 def _absent(table: DataTable) -> Iterator[str]:
-    for name in ("market_ids", "prices"):
-        if name not in table:
-            yield f"There is no column {name!r}. {RENAME.format(name)}"
+    if "market_ids" not in table:
+        yield f"There is no column 'market_ids'. {RENAME.format('market_ids')} Join several as market_ids=year,country."
+    if "prices" not in table:
+        yield f"There is no column 'prices'. {RENAME.format('prices')} Compute one as prices=revenue/units."
     if "shares" not in table and "quantities" not in table:
-        yield f"There is no column 'shares' or 'quantities'. {RENAME.format('shares')}"
+        yield (
+            f"There is no column 'shares' or 'quantities'. {RENAME.format('shares')} For units sold, give "
+            "quantities=NAME and the number of possible buyers, as in market_size=population/4."
+        )
 
 
 def _checks(table: DataTable) -> Iterator[Callable[[], object]]:
