@@ -16,9 +16,10 @@ from flexdemand.data.nests import nest_columns
 from flexdemand.data.specification import Specification
 from flexdemand.economics.discrete_choice import ChoiceDemand, LinearUtility, PricedUtility
 from flexdemand.errors import InputError, require_instance
+from flexdemand.estimators.characteristics import Characteristics
 from flexdemand.estimators.choice_sets import ChoiceSets
 from flexdemand.estimators.nests import NestSets
-from flexdemand.estimators.random_coefficients import Characteristics, discrete_tastes, normal_tastes
+from flexdemand.estimators.random_coefficients import discrete_tastes, normal_tastes
 from flexdemand.models.integration import Integration
 from flexdemand.models.logit import SingleProducts
 from flexdemand.models.model import DemandModel

@@ -16,7 +16,7 @@ from flexdemand.estimators.bounds.curve import Curve, outside_interval
 from flexdemand.estimators.bounds.directions import Directions, instrument_directions
 from flexdemand.estimators.bounds.options import BoundsOptions
 from flexdemand.estimators.bounds.support import Support
-from flexdemand.estimators.random_coefficients import spreads_of
+from flexdemand.estimators.characteristics import spreads_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.inference.inequalities import Inequalities, InequalityTest
 from flexdemand.inference.profiling import Profile

@@ -16,8 +16,8 @@ from flexdemand.errors import InputError, listing
 from flexdemand.estimators.bundles.feasibility import require_feasible, require_listable
 from flexdemand.estimators.bundles.options import Synergy
 from flexdemand.estimators.bundles.review import review_synergies
+from flexdemand.estimators.characteristics import Characteristics, Demographics
 from flexdemand.estimators.choice_sets import ChoiceSets, Review
-from flexdemand.estimators.random_coefficients import Characteristics, Demographics
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.parameters import Parameter, values_of
 from flexdemand.models.synergies import SplitTastes, Synergies

@@ -10,6 +10,7 @@ from flexdemand.arrays import Bools, Floats, Ints
 from flexdemand.data.cautions import warn_of_model
 from flexdemand.data.regression import Regression
 from flexdemand.errors import InputError, require_choice, require_count, require_instance
+from flexdemand.estimators.characteristics import spreads_of
 from flexdemand.estimators.gmm.blocks import Trial
 from flexdemand.estimators.gmm.coordinates import Coordinates
 from flexdemand.estimators.gmm.identification import require_order
@@ -19,7 +20,6 @@ from flexdemand.estimators.gmm.moments import WEIGHTINGS, Moments
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.solution import Solution as Solution
 from flexdemand.estimators.gmm.starts import explored, search_from, with_positive_diagonal
-from flexdemand.estimators.random_coefficients import spreads_of
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.inversion import TOLERANCE
 from flexdemand.models.model import MeanUtilities

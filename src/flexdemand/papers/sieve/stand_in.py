@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Floats
+from flexdemand.estimators.characteristics import Demographics
 from flexdemand.estimators.choice_fit import ChoiceFit
-from flexdemand.estimators.random_coefficients import Demographics
 from flexdemand.estimators.structure import Structure
 from flexdemand.models.integration import Integration, gauss_hermite, product_rule
 from flexdemand.models.tastes import LinearTastes
