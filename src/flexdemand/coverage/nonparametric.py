@@ -1,28 +1,27 @@
 """Do nonparametric demand's intervals cover? One sample from a known truth, scored through the public interface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, diagonal
 from flexdemand.coverage.nested_truth import NestedTruth
+from flexdemand.coverage.scoring import scored
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.economics.demand import elasticities
 from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
-from flexdemand.errors import FAILURES, quietly, require_choice
+from flexdemand.errors import require_choice
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
-from flexdemand.inference.bootstrap import Bootstrap
 from flexdemand.inference.medians import median_bounds
 
 MERGER_MARKETS = 20
 SETTINGS = ("released", "recommended", "logit")
-QUANTITIES = ("elasticity", "merger")
 
 
 @dataclass(frozen=True)
@@ -119,30 +118,21 @@ def replication(rng: np.random.Generator, truth: str, draws: int, settings: Sequ
         after = fit.counterfactual(firm_ids=merged.ravel()).products["prices"].to_numpy().reshape(prices.shape)
         return _answers(own, after / prices, merging)
 
-    rows: list[dict[str, Any]] = []
-    streams = dict(zip(SETTINGS, rng.spawn(len(SETTINGS)), strict=True))
-    for setting in settings:
+    def intervals(setting: str) -> pd.DataFrame:
         require_choice("The setting", setting, SETTINGS)
-        found, failure = pd.DataFrame(np.nan, [*QUANTITIES, "unsolved"], ["estimate", "lower", "upper"]), ""
-        try:
-            with quietly():
-                found = _bootstrap(setting, data, spec)(statistic, draws=draws, seed=streams[setting]).intervals()
-        except FAILURES as error:
-            failure = str(error)
-        for quantity in QUANTITIES:
-            numbers = {name: found[name][quantity] for name in ("estimate", "lower", "upper")}
-            unsolved = found["estimate"]["unsolved"] if quantity == "merger" else 0.0
-            absent = "No equilibrium, or no draw." * bool(np.isnan(list(numbers.values())).any())
-            rows.append({"setting": setting, "quantity": quantity, "truth": true[quantity], **numbers})
-            rows[-1] |= {"unsolved": unsolved, "failure": failure or absent}
-    return pd.DataFrame(rows)
+        if setting == "logit":
+            linear = spec.linear if "prices" in spec.linear else f"prices + {spec.linear}"
+            logit = fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"]))
+            return logit.delta_method(statistic).intervals()
+        fit = fit_nonparametric(data, spec, shrinkage=setting == "recommended")
+        return fit.bootstrap(statistic, draws=draws, seed=streams[setting]).intervals()
+
+    streams = dict(zip(SETTINGS, rng.spawn(len(SETTINGS)), strict=True))
+    return pd.DataFrame([row for setting in settings for row in scored(setting, partial(intervals, setting), true)])
 
 
-def _bootstrap(setting: str, data: Markets, spec: Specification) -> Callable[..., Bootstrap]:
-    if setting != "logit":
-        return fit_nonparametric(data, spec, shrinkage=setting == "recommended").bootstrap
-    linear = spec.linear if "prices" in spec.linear else f"prices + {spec.linear}"
-    return fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"])).parametric_bootstrap
+shrunk = partial(replication, settings=("recommended", "logit"))
+unshrunk = partial(replication, settings=("released",))
 
 
 def _answers(own: Floats, ratios: Floats, merging: Bools) -> dict[str, float]:
