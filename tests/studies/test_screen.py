@@ -44,6 +44,7 @@ def answer(model, by_market, reach=0.05, power=None, **evidence):
         ({"j_test": 0.003}, "doubtful", "p = 0.003"),
         ({"negative_costs": 0.3}, "doubtful", "negative for 30%"),
         ({"at_bound": ["sigma[{x}]", "rho"]}, "doubtful", "sigma[{x}], rho"),
+        ({"learned": 0.2}, "doubtful", "beyond the logit"),
         ({"exogenous": True}, "doubtful", "exogenous"),
     ],
 )

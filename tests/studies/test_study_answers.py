@@ -222,3 +222,18 @@ def test_supply_and_micro_moments_reach_the_fit_and_the_page(tmp_path, monkeypat
     page = (results / "index.html").read_text(encoding="utf-8")
     assert "cost[demand_instruments0]" in page and "Mean of income among buys (&lt;b&gt;)" in page
     assert f"<td>{number(fit.micro.fitted[0])}</td>" in page
+
+
+def test_a_model_of_added_up_goods_stands_beside_one_of_products(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    goods = {"shrinkage": True, "goods": "maker", "specification": {"linear": "prices + x"}}
+    models = {"logit": {"method": "mixed_logit"}, "nonparametric": goods}
+    path = written(tmp_path, models=models, draws=4, market_size=None, observed_margins="margin")
+    frame = simulate(sigma=0.0, availability=1.0)
+    frame.assign(maker="maker " + frame.firm_ids.astype(str), margin=0.25).to_csv("sales.csv", index=False)
+    results = run_study(path)
+    rows = prices(results, "answers").set_index("model")
+    assert rows.interval["nonparametric"] == "score bootstrap" and (rows.shared_markets == 60).all()
+    assert rows.lower["nonparametric"] < rows.estimate["logit"] < rows.upper["nonparametric"]
+    for name in ("by_product", "elasticities"):
+        assert {"0", "maker 0"} < set(pd.read_parquet(results / f"{name}.parquet").product_ids)

@@ -14,6 +14,7 @@ from flexdemand.errors import InputError, listing, quietly
 from flexdemand.estimators.bounds.fit import Bounds
 from flexdemand.estimators.fit import estimates_of
 from flexdemand.estimators.gmm.fit import GmmFit
+from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.sieve.fit import SieveFit, marginal_densities
 from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import write_frame
@@ -77,6 +78,8 @@ def _evidence(fit: AnyFit) -> dict[str, Any]:
     evidence: dict[str, Any] = {"converged": bool(fit.converged) or isinstance(fit, Bounds)}
     if (strength := method_of(fit).strength) is not None:
         evidence["first_stage"] = float(strength(fit))
+    if isinstance(fit, NonparametricFit) and (shrinkage := fit.shrinkage) is not None:
+        evidence["learned"] = float(shrinkage["learned"])
     if isinstance(fit, Bounds):
         kinds = [kind for kind in ("nearly_rejected", "omits_gmm", "at_box") if kind in fit.weaknesses]
         evidence["fragile_set"] = " ".join(fit.weaknesses[kind].text for kind in kinds)

@@ -24,6 +24,7 @@ class Evidence:
     unidentified: Sequence[str] = ()
     simulation_error: float = 0.0  # in standard errors, if it is notable
     few_clusters: int = 0  # their count, if it is small
+    learned: float = 1.0  # the part of its prior variance that the data removed, if it is shrunk
     fragile_set: str = ""  # why the bounds' set is not to be trusted
     # Shares of the products in the affected markets.
     rising: float = 0.0  # demand does not slope down
@@ -227,6 +228,14 @@ RULES = (
         lambda e: e.extrapolated > 0.1,
         "In {e.extrapolated:.0%} of the markets, the new shares and prices are unlike any in the data.",
         "Ask about a smaller change.",
+    ),
+    Rule(
+        DOUBTFUL,
+        "little learned beyond the logit",
+        "Under shrunk nonparametric demand, the data remove less than half of the prior's variance.",
+        lambda e: e.learned < 0.5,
+        "The data say little beyond the logit that it is shrunk toward, so its agreement with that is no evidence.",
+        "It needs more markets whose prices move apart, or fewer `goods`.",
     ),
     Rule(
         DOUBTFUL,
