@@ -17,7 +17,7 @@ import flexdemand as fd
 from flexdemand.errors import FAILURES
 from flexdemand.estimators.structure import Structure
 
-REPLICATIONS = 200
+REPLICATIONS = 100
 INSTRUMENTS = ["cost", "rivals_cost", "rivals_x", "distance", "x_squared", "x_cost"]
 LARGER = {"markets": 100, "products": 5, "strength": 0.3, "level": 2.0}
 
