@@ -15,7 +15,7 @@ CHUNK_SIZE = 2**17
 # Where log s_j, −log s_0, log Σs and the first linear term lie among an equation's terms beyond the polynomial.
 OWN, OUTSIDE, INSIDE, LINEAR = range(4)
 # A share is bent at this multiple of its mean, and any other argument this many deviations from its mean.
-SHARE_KNEE, OTHER_KNEE = 2.0, 4.0
+SHARE_KNEE, OTHER_KNEE = 4.0, 4.0
 LONGEST_STEP = 2.0  # in log odds
 
 

@@ -55,7 +55,7 @@ class ShrunkModel(Equations):
         return System.of(self.moments.linearised(pilot), self.prior, self.logit_coefficients)
 
     def posterior(self, system: System, penalty: Floats) -> Posterior:
-        deviations = np.exp(loadings(self.prior.classes) @ penalty / 2)
+        deviations = np.exp(loadings(self.prior.traits) @ penalty / 2)
         spread: Floats | sparse.dia_array = sparse.diags_array(deviations)
         if self.sample.options.restrictions.symmetric:
             spread = deviations[:, None] * np.linalg.qr(self._symmetric / deviations[:, None])[0]

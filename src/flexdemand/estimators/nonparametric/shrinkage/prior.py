@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import factorial, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,11 +17,21 @@ from flexdemand.estimators.nonparametric.shrinkage.terms import Exponents, Terms
 from flexdemand.models.bent_logit import INSIDE, LINEAR, OUTSIDE, OWN, BentLogit
 from flexdemand.models.inverse_demand import Points
 
-# A direction's class: the logit's own, a nest of all the goods, a good's own plain terms, and then the polynomial's
-# degrees from one up.
-FREE, NEST, PLAIN, FIRST_DEGREE = range(4)
 
-Entry = tuple[tuple[int, Any], int, float]  # a direction's class and name, a coefficient's place, and its weight
+class Traits(NamedTuple):
+    """What decides a direction's variance. The logit's own directions have none of these, and no penalty."""
+
+    nest: int = 0  # of all the goods
+    plain: int = 0  # a good's own logit terms
+    bend: int = 0  # a term of the polynomial
+    further: int = 0  # its degree beyond the first
+    rival: int = 0
+    rival_price: int = 0  # or shifter
+    group: int = -1  # of the equation
+
+
+FREE = Traits()
+Entry = tuple[tuple[Traits, Any], int, float]  # a direction's traits and name, a coefficient's place, and its weight
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Prior:
 
     free: Floats  # (coefficients, the logit's own directions), which are not penalised
     directions: sparse.csc_array  # (coefficients, all others)
-    classes: Ints
+    traits: Ints  # (those directions, the fields of Traits)
 
     @classmethod
     def of(cls, sample: Sample, terms: Terms, inverse: BentLogit, logit: Logit) -> "Prior":
@@ -39,12 +49,12 @@ class Prior:
         entries = [((FREE, ("beta", k)), inverse.size + k, spreads[0] / spreads[k + 1]) for k in range(slopes)]
         for good in range(sample.goods):
             entries += [*_plain(sample, inverse, logit, good), *_bends(sample, terms, inverse, logit, good)]
-        columns: dict[tuple[int, Any], int] = defaultdict(lambda: len(columns))
+        columns: dict[tuple[Traits, Any], int] = defaultdict(lambda: len(columns))
         places = [place for _, place, _ in entries], [columns[name] for name, _, _ in entries]
         weights = [weight for _, _, weight in entries]
         directions = sparse.csc_array((weights, places), shape=(inverse.size + slopes, len(columns)))
-        classes = np.array([kind for kind, _ in columns])
-        return cls(directions[:, classes == FREE].toarray(), directions[:, classes != FREE], classes[classes != FREE])
+        traits, free = np.array([traits for traits, _ in columns]), np.array([traits == FREE for traits, _ in columns])
+        return cls(directions[:, free].toarray(), directions[:, ~free], traits[~free])
 
 
 def symmetric_directions(sample: Sample, inverse: BentLogit, directions: Floats) -> Floats:
@@ -77,18 +87,16 @@ def scattered(sample: Sample, count: int) -> Points:
 def _plain(sample: Sample, inverse: BentLogit, logit: Logit, good: int) -> Iterator[Entry]:
     first, group = inverse.span(good)[len(inverse.monomials)], sample.groups[good]
     moves = {"scale": {OWN: 1, OUTSIDE: 1}, "nest": {OWN: -1, INSIDE: 1}, "outside": {OUTSIDE: 1}}
-    names = [((FREE, "scale"), "scale"), *(((PLAIN, (move, group)), move) for move in ("scale", "outside"))]
+    plain = Traits(plain=1, group=group)
+    names = [((FREE, "scale"), "scale"), ((plain, "scale"), "scale"), ((plain, "outside"), "outside")]
     if sample.goods > 1:
-        names += [((NEST, "nest"), "nest"), ((PLAIN, ("nest", group)), "nest")]
+        names += [((Traits(nest=1), "nest"), "nest"), ((plain, "nest"), "nest")]
     for name, move in names:
         yield from ((name, first + term, sign * logit.scale) for term, sign in moves[move].items())
     arguments = np.c_[sample.points.goods[:, 0, 1:], sample.points.common]
     for place in range(arguments.shape[1]):
         if place == 0 and sample.free_prices:
-            yield from (
-                ((kind, ("price", group * (kind == PLAIN))), first + LINEAR, logit.slopes[0, 0])
-                for kind in (FREE, PLAIN)
-            )
+            yield from (((traits, "price"), first + LINEAR, logit.slopes[0, 0]) for traits in (FREE, plain))
         else:
             yield (
                 (FREE, ("shifter", place, group)),
@@ -109,9 +117,11 @@ def _bends(sample: Sample, terms: Terms, inverse: BentLogit, logit: Logit, good:
         priced = [] if sample.options.complements else [other * each for other in rivals if any(parts[other][1:])]
         expansion = [_raised(exponents, priced, chosen, unsold) for chosen in product((0, 1), repeat=len(priced))]
         if all(raised in places for raised, _ in expansion):
+            rival_price = any(any(parts[other][1:]) for other in rivals)
+            traits = Traits(0, 0, 1, degree - 1, bool(rivals), rival_price, sample.groups[good])
             size = np.exp(np.dot(exponents, np.log(units)) / degree) * prod(weights[other] for other in rivals)
             size /= np.sqrt(prod(map(factorial, exponents)))
-            name = FIRST_DEGREE + degree - 1, terms.kind(good, exponents)
+            name = traits, terms.kind(good, exponents)
             yield from ((name, good * inverse.width + places[raised], size * weight) for raised, weight in expansion)
 
 

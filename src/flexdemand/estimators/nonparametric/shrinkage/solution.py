@@ -39,7 +39,7 @@ class Shrunk:
         floor = 1e-5 * model.sample.terms[..., 0].std()  # an exact fit's residuals are rounding errors
         for _ in range(MOST_ROUNDS):
             pilot, system = found, model.system(found)
-            penalty = best_penalty(system.contrasts, system.left, model.prior.classes, penalty)
+            penalty = best_penalty(system.contrasts, system.left, model.prior.traits, penalty)
             if not (posterior := model.posterior(system, penalty)).scaled[-1] > 0:
                 raise model.sample.data.table.error(
                     f"once demand may differ from a logit, the coefficient on {model.sample.labels[0]!r} changes sign. "
@@ -110,7 +110,7 @@ class Shrunk:
             "shrunk toward the logit",
             f"Degree up to {describe(model.sample, model.degree)}, and {model.terms.total} in all; "
             f"{len(model.moments.equations):,} moments",
-            f"Effective coefficients beyond the logit's: {moved['parameters']:.1f} of {len(model.prior.classes):,}",
+            f"Effective coefficients beyond the logit's: {moved['parameters']:.1f} of {len(model.prior.traits):,}",
         ]
 
     def notes(self) -> list[str]:
