@@ -20,7 +20,7 @@ models:
       random: 1 + prices
       distributions: {prices: negative_lognormal}
       demographics: {Intercept: [income, age], prices: [income, child]}
-  sieve: {degree: 3, specification: {random: 1}, sieve: {scale: {Intercept: 0.5}}}
+  sieve: {degree: 3, specification: {random: 1}, sieve: {scale: {Intercept: 0.5}, nodes: 9, path: paper}}
 questions:
   merger: {merge: [1, 2], threshold: 5}
   tax: {tax: 0.01}

@@ -75,6 +75,7 @@ def test_from_one_cost_shifter_the_unedited_starter_recovers_the_truth(start, tm
         "instruments": ["demand_instruments0"],
     }
     assert fitted(study, data, "nested_logit")[["prices", "rho"]].tolist() == pytest.approx([PRICE, RHO], rel=0.1)
+    assert study.models["nonparametric"]["arguments"] == {"shrinkage": True, "goods": "firm_ids"}  # 60 weeks bear two
     assert verdicts["nested_logit"] == "yes" and list(study.questions) == ["merger", "tax"]
     text = study.path.read_text(encoding="utf-8")
     assert all(part in text for part in ("intervals: delta", "'shelf'", "assumes", "taken for a cost shifter"))

@@ -64,9 +64,12 @@ class Trials:
         if self.spec.clusters is None or self.instruments < 2:
             return {}
         moments = self.instruments + len(DesignMatrix.of(self.spec.linear, self.data.table).names) - 1
-        return (
-            {"steps": 1} if levels_of(self.spec.clusters, self.data.table).max() < CLUSTERS_A_MOMENT * moments else {}
-        )
+        return {"steps": 1} if self.observations < CLUSTERS_A_MOMENT * moments else {}
+
+    @cached_property
+    def observations(self) -> int:
+        """The independent ones: clusters, or else markets."""
+        return int(levels_of(self.spec.clusters or "market_ids", self.data.table).max()) + 1
 
     @cached_property
     def has_outside_good(self) -> bool:

@@ -69,7 +69,8 @@ class Draft:
             strength = "" if trials.exogenous else f"; first-stage F {logit.strength:,.0f}"
             draft.evidence = [f"The logit's price coefficient: {logit.price:.3g} ({logit.price_error:.2g}){strength}"]
             draft._try_periods(columns, trials)
-        draft.verdicts = list(_verdicts(trials))
+        with quietly():
+            draft.verdicts = list(_verdicts(trials))
         return draft
 
     def summary(self) -> list[str]:
