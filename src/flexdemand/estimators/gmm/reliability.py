@@ -1,4 +1,4 @@
-"""Where the delta method's intervals cover too seldom. ``benchmarks/delta_coverage.py`` measures how well this tells."""
+"""Where the delta method's intervals cover too seldom. ``benchmarks/delta_coverage.py`` judges the rule."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -48,7 +48,7 @@ def _sample(fit: "GmmFit") -> Iterator[str]:
 
 
 def _curvature(fit: "GmmFit") -> Iterator[str]:
-    """Markups and merger effects go as one over the elasticities, so their errors are lopsided where those are loose."""
+    """Markups and merger effects go as one over the elasticities, so loose ones make their errors lopsided."""
     try:
         with quietly():
             found = fit.delta_method(lambda model: model.own_elasticities()["elasticity"].mean()).intervals().iloc[0]
