@@ -32,6 +32,8 @@ class TasteDistribution:
     >>> tastes = fd.fit_sieve(data, spec, degree=0, sieve=fd.Sieve(scale={"prices": 5.0})).tastes
     >>> tastes.coefficients.tolist(), tastes.moments().abs().round(6).tolist()
     ([1.0], [5.0, 0.0, 3.0])
+    >>> tastes.exponents
+    ()
     >>> tastes.marginal("prices", [0.0]).round(4).tolist(), tastes.density([[0.0]]).round(4).tolist()
     ([0.0798], [0.0798])
     """
