@@ -86,7 +86,7 @@ def size_figure(answers: Answers) -> Figure | None:
     limits = axis_limits(rows["estimate"].tolist(), rows, marks)
     # Where some answers are many times others, only a logarithmic axis shows how the small ones move.
     if is_wide := bool(0 < WIDE * rows["estimate"].min() < rows["estimate"].max()):
-        limits = rows["estimate"].min() / 2, limits[1] * 1.3
+        limits = rows["estimate"].min() / 2, limits[1] * 1.1
     figure, axis = _new(answers)
     for answer, curve in curves:
         look = _look(answers, answer)
@@ -95,8 +95,7 @@ def size_figure(answers: Answers) -> Figure | None:
         axis.plot(curve["factor"], curve[["least", "most"]], color=look["color"], linewidth=0.6)
         axis.plot(curve["factor"], curve["estimate"], label=" " + _name(answer), **look)
     for threshold in (value for value in _thresholds(answers) if limits[0] < value < limits[1]):
-        axis.axhline(threshold, color="black", linestyle=":", linewidth=0.9)
-        axis.text(1, threshold, "threshold", transform=axis.get_yaxis_transform(), ha="right", va="bottom", size=8)
+        axis.axhline(threshold, color="black", linestyle=":", linewidth=0.9, label=" threshold")
         crossings = [answer.crossing(threshold) for answer, _ in curves]
         axis.plot(crossings, [threshold] * len(crossings), "x", color="black", markersize=6)
     axis.axvline(1, color="#999999", linewidth=0.8, zorder=0)
@@ -112,13 +111,14 @@ def size_figure(answers: Answers) -> Figure | None:
     factors = factors[np.append(True, np.diff(np.log(factors)) > np.ptp(np.log(factors)) / 12) | (factors == 1)]
     axis.set_xticks(factors, [f"{factor:.3g}" if factor >= 10 else f"{factor:.2g}" for factor in factors])
     axis.xaxis.set_minor_locator(NullLocator())
-    across = 2 if max(len(_name(answer)) for answer, _ in curves) > 16 or len(curves) == 4 else 3
+    labels = axis.get_legend_handles_labels()[1]
+    across = 2 if max(map(len, labels)) > 17 or len(labels) == 4 else 3
     figure.legend(loc="outside upper center", ncols=across, fontsize=8, columnspacing=1, handletextpad=0.2)
     return figure
 
 
 def _new(answers: Answers) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(WIDTH, max(2.35, 0.75 + 0.34 * len(answers.passing))), layout="constrained")
+    figure = Figure(figsize=(WIDTH, max(2.5, 0.75 + 0.34 * len(answers.passing))), layout="constrained")
     return figure, figure.subplots()
 
 

@@ -18,7 +18,7 @@ MODEL, SIZE, SAMPLING = "the choice of model", "the market's size", "sampling er
 
 @dataclass(frozen=True)
 class Verdict:
-    status: str  # the best of any answer
+    status: str  # the worst of any answer in the range, or withheld if there is none
     headline: str
     basis: str
     points: dict[str, str]  # by a word or two
@@ -48,7 +48,7 @@ def verdict_of(answers: Answers, changes: Mapping[str, Any], margins: pd.Series 
         points["Margins"] = (
             f"The observed median is {percent(margins[OBSERVED])}. It is {between(implied)} as modelled{nearest}."
         )
-    status = USABLE if any(answer.ruling.status == USABLE for answer in answers.passing) else DOUBTFUL
+    status = USABLE if all(answer.ruling.status == USABLE for answer in answers.passing) else DOUBTFUL
     headline = f"{subject} {_movement(spans.get(MODEL, spans.get(SAMPLING, [])), plural)}."
     return Verdict(status, headline, _basis(answers), points | dict(_caveats(answers)))
 
@@ -111,7 +111,7 @@ def _basis(answers: Answers) -> str:
         basis += f" Without the doubtful ones it is {between(clean)}"
     else:
         basis += f" {'Each' if len(passing) > 1 else 'It'} passes the screen"
-    return basis + (f", but no J test could check {_names(usable)}." if all(a.untested for a in usable) else ".")
+    return basis + (f", though no J test could check {_names(usable)}." if all(a.untested for a in usable) else ".")
 
 
 def _survived(spans: dict[str, list[float]], level: float) -> tuple[list[str], str]:
