@@ -9,7 +9,10 @@ import pytest
 import flexdemand as fd
 from flexdemand.coverage.nonparametric import DESIGNS, TRUTHS, Design, replication, simulate
 from flexdemand.economics.demand import elasticities
+from flexdemand.economics.price_paths import path_dependence
 from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
+from flexdemand.estimators.fit import demand_of
+from flexdemand.estimators.nonparametric.paths import midpoint_path_dependence
 from flexdemand.estimators.nonparametric.rank import rank_test
 from flexdemand.estimators.nonparametric.shrinkage import solution
 from flexdemand.estimators.nonparametric.suitability import require_suitable
@@ -60,6 +63,13 @@ def test_a_merger_is_near_the_true_one(rich):
     after = rich.fit.counterfactual(firm_ids=0)
     rise = after.products["prices"] / after.products["prices_before"] - 1
     assert after.converged and rise.median() == pytest.approx(np.median(true), rel=0.15)
+
+
+def test_the_quick_path_dependence_is_that_of_gauss_quadrature(rich):
+    demand = demand_of(rich.fit).demand(rich.data.layout.blocks()[0]).take(np.arange(50))
+    after = demand.prices * [1.1, 1.2]
+    quick, exact = (measure(demand, demand.prices, after) for measure in (midpoint_path_dependence, path_dependence))
+    assert np.median(np.abs(quick / exact - 1)) < 0.1
 
 
 def test_where_stores_share_their_shocks_it_is_about_as_near_the_truth_as_the_logit():

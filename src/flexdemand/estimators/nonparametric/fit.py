@@ -16,6 +16,7 @@ from flexdemand.errors import counted, warn
 from flexdemand.estimators.fit import Counterfactual
 from flexdemand.estimators.nonparametric.answers import NonparametricDemand
 from flexdemand.estimators.nonparametric.goods import Goods
+from flexdemand.estimators.nonparametric.paths import midpoint_path_dependence
 from flexdemand.estimators.nonparametric.rank import RankTest, joint_rank, logit_rank
 from flexdemand.estimators.nonparametric.solution import Solution
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, run_bootstrap
@@ -179,11 +180,12 @@ class NonparametricFit(NonparametricDemand):
         found = super()._counterfactual(scenario)
         prices, converged = found.products["prices"].to_numpy(), found.markets["converged"].to_numpy()
         gaps, outside = np.full(len(converged), np.nan), np.zeros(len(converged), bool)
+        measure = midpoint_path_dependence if self.options.shrinkage else path_dependence
         system = self._system if scenario.lineup is None else self._facing(scenario.lineup)
         for block in self._blocks(converged[self.data.layout.markets]):
             demand, after = system.demand(block), prices[block.rows]
             assert isinstance(demand, InvertedDemand)
-            gaps[block.markets] = path_dependence(demand, demand.prices, after) if scenario.lineup is None else np.nan
+            gaps[block.markets] = measure(demand, demand.prices, after) if scenario.lineup is None else np.nan
             outside[block.markets] = self._outside(demand.locate(after), after)
         if outside.any():
             warn(f"The new shares and prices lie outside the data's support in {self.data.name_markets(outside)}.")

@@ -51,8 +51,8 @@ class ShrunkModel(Equations):
         inverse = BentLogit(sample.goods, len(shape.degrees), axes, terms.monomials())
         return cls(sample, instruments, degree, inverse, terms, Logit.of(sample, instruments))
 
-    def system(self, pilot: Floats) -> System:
-        return System.of(self.moments.linearised(pilot), self.prior, self.logit_coefficients)
+    def system(self, pilot: Floats, bold: bool = False) -> System:
+        return System.of(self.moments.linearised(pilot, bold), self.prior, self.logit_coefficients)
 
     def posterior(self, system: System, penalty: Floats) -> Posterior:
         deviations = np.exp(loadings(self.prior.traits) @ penalty / 2)

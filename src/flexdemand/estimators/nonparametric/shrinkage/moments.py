@@ -64,7 +64,7 @@ class Moments:
         logits = np.hstack([logit.instruments[:, good].T @ basis for good, basis in enumerate(bases)])
         return cls(model, inverse, np.hstack(bases), equations, linear, logits)
 
-    def linearised(self, coefficients: Floats) -> Linearised:
+    def linearised(self, coefficients: Floats, bold: bool = False) -> Linearised:
         """With the weights and the scores that the residuals at these coefficients give.
 
         The moments' slopes hold noise that is correlated with the moments themselves, through which many instruments
@@ -78,7 +78,7 @@ class Moments:
         covariance = whitener @ (scores.T @ scores) @ whitener.T
         spread = np.sqrt(max(np.trace(covariance) / len(root), 1e-2))
 
-        loadings = self._loadings(xi, root)
+        loadings = self._loadings(xi, root, bold)
         growth = np.einsum("jjn->n", loadings) / sample.goods
         loadings -= np.eye(sample.goods)[..., None] * growth
         slopes, crossed = self._slopes.copy(), self.basis.T @ xi
@@ -98,18 +98,17 @@ class Moments:
             logit_slopes=self.logits @ completed(self._slopes, moments) / spread,
         )
 
-    def _loadings(self, xi: Floats, root: Floats) -> Floats:
+    def _loadings(self, xi: Floats, root: Floats, bold: bool) -> Floats:
         """(j, k, coefficients): the regression of ``∂ξ_j/∂θ`` on all ``ξ_k``, weighted by each cluster's leverage.
 
-        Only what the linear instruments leave of each counts: what they explain may be misfit that is to be mended.
-        The others are so many that they would also explain shocks which markets share without being clustered.
+        A ``bold`` one leaves out what the linear instruments explain, taking that for misfit and not for shocks.
         """
         sample, goods = self.model.sample, self.model.sample.goods
         pulls, grams = np.empty((len(xi), goods, goods)), np.empty((goods, goods, goods))
         for good in range(goods):
             basis, rows = self.basis[:, self.equations == good], root[self.equations == good]
             white = basis @ linalg.lapack.dtrtri(linalg.cholesky(rows @ rows.T, lower=True), lower=True)[0].T
-            linear = basis[:, : self.linear[good]]
+            linear = basis[:, : self.linear[good] * bold]
             left = xi - linear @ (linear.T @ xi)
             if sample.clusters is None:
                 pull = np.vecdot(white, white)[:, None] * left

@@ -1,7 +1,9 @@
 """The shrunk estimate: the search for it, its draws, and how far it has moved from the logit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from scipy import special
 
 from flexdemand.arrays import Floats, diagonal
 from flexdemand.economics.demand import diversion_ratios, elasticities
+from flexdemand.errors import InputError
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.shrinkage.evidence import USUAL, best_penalty
 from flexdemand.estimators.nonparametric.shrinkage.model import ShrunkModel
@@ -18,6 +21,7 @@ from flexdemand.estimators.nonparametric.size import describe
 
 MOST_ROUNDS = 10
 SETTLED = 0.1  # the change in the residuals, over their deviation, below which the weights need no further round
+STUCK = 1.5  # the noise above which a second search is tried
 DRAW_MARKETS = 500  # at which a draw meets the restrictions; the estimate meets them at all
 LITTLE, NOISY = 0.5, 2.0
 COMPLEMENTS_LEVEL = 1e-4
@@ -33,28 +37,25 @@ class Shrunk:
 
     @classmethod
     def of(cls, model: ShrunkModel) -> "Shrunk":
-        """From the logit, a few rounds of: weight the moments, choose the penalty, and move to the optimum."""
-        found, penalty, status = model.logit_coefficients, USUAL, "weights still changing"
-        residuals = model.residuals(found)
-        floor = 1e-5 * model.sample.terms[..., 0].std()  # an exact fit's residuals are rounding errors
-        for _ in range(MOST_ROUNDS):
-            pilot, system = found, model.system(found)
-            penalty = best_penalty(system.contrasts, system.left, model.prior.traits, penalty)
-            if not (posterior := model.posterior(system, penalty)).scaled[-1] > 0:
-                raise model.sample.data.table.error(
-                    f"once demand may differ from a logit, the coefficient on {model.sample.labels[0]!r} changes sign. "
-                    "The instruments are too weak or wrong: find others, or absorb the effects that move demand."
-                )
-            found, before, residuals = posterior.centre, residuals, model.residuals(posterior.centre)
-            if (residuals - before).std() < max(SETTLED * before.std(), floor):
-                status = "optimal"
-                break
-        found, settled = model.checks(len(model.sample)).nearest(posterior.scaled, posterior.moves)
-        gaps = system.moments.slopes @ np.r_[found, 1.0]
+        """Search from the logit. Far from the truth, misfit can pass for noise and hold the search there.
+
+        So where much noise is left, a bolder search is tried. On real data that one often bends to faults of the
+        instruments, and it is kept only if it makes both the noise and the shocks clearly smaller.
+        """
+        found = _search(model, bold=False)
+        if found.posterior.noise > STUCK:
+            with suppress(InputError):
+                other = _search(model, bold=True)
+                quieter = other.posterior.noise < found.posterior.noise / STUCK and other.shocks < 0.9 * found.shocks
+                found = other if other.settled and quieter else found
+        posterior = found.posterior
+        coefficients, met = model.checks(len(model.sample)).nearest(posterior.scaled, posterior.moves)
+        status = "optimal" if found.settled else "weights still changing"
+        gaps = posterior.system.moments.slopes @ np.r_[coefficients, 1.0]
         optimum = Optimum(
-            found, float(gaps @ gaps), status if settled else "restrictions met only by moving to the logit"
+            coefficients, float(gaps @ gaps), status if met else "restrictions met by moving to the logit"
         )
-        solution = cls(model, optimum, pilot, penalty)
+        solution = cls(model, optimum, found.pilot, found.penalty)
         vars(solution)["posterior"] = posterior
         return solution
 
@@ -145,3 +146,31 @@ class Shrunk:
     @cached_property
     def _checks(self) -> Checks:
         return self.model.checks(DRAW_MARKETS)
+
+
+class _Search(NamedTuple):
+    posterior: Posterior
+    pilot: Floats
+    penalty: Floats
+    settled: bool
+    shocks: float  # their deviation
+
+
+def _search(model: ShrunkModel, bold: bool) -> _Search:
+    """A few rounds of: weight the moments, choose the penalty, and move to the optimum. Only the first is ``bold``."""
+    found, penalty = model.logit_coefficients, USUAL
+    residuals = model.residuals(found)
+    floor = 1e-5 * model.sample.terms[..., 0].std()  # an exact fit's residuals are rounding errors
+    for _ in range(MOST_ROUNDS):
+        pilot, system = found, model.system(found, bold)
+        penalty = best_penalty(system.contrasts, system.left, model.prior.traits, penalty)
+        if not (posterior := model.posterior(system, penalty)).scaled[-1] > 0:
+            raise model.sample.data.table.error(
+                f"once demand may differ from a logit, the coefficient on {model.sample.labels[0]!r} changes sign. "
+                "The instruments are too weak or wrong: find others, or absorb the effects that move demand."
+            )
+        found, before, residuals = posterior.centre, residuals, model.residuals(posterior.centre)
+        if settled := not bold and bool((residuals - before).std() < max(SETTLED * before.std(), floor)):
+            break
+        bold = False
+    return _Search(posterior, pilot, penalty, settled, float(residuals.std()))
