@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pyblp
 from bench_core import ITERATIONS, NEVO, OPTIMIZATION, SEARCH, random_formula
-from timing import Row, peak_megabytes, timed
+from timing import Footprint, Row, peak_megabytes, timed
 
 import flexdemand as fd
 
@@ -92,8 +93,8 @@ def optimal_instruments() -> Row:
     return Row("Optimal instruments for Nevo's model", "PyBLP", seconds, theirs, 50)
 
 
-def supply_megabytes(products: int, consumers: int) -> float:
-    """The peak of a fit to two markets, with ten firms."""
+def footprint(products: int, consumers: int) -> Footprint:
+    """Of a fit to two markets, with ten firms."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"market_ids": np.repeat([0, 1], products), "firm_ids": np.arange(2 * products) % 10})
     table = table.assign(x=rng.normal(size=len(table)), w=rng.uniform(size=len(table)))
@@ -114,19 +115,19 @@ def supply_megabytes(products: int, consumers: int) -> float:
             data, spec, steps=1, start=values, search=fd.Search(tolerance=1e-3), **options
         ).converged
 
-    return peak_megabytes(fit)
+    case = f"Supply, markets of {products:,} products and {consumers:,} consumers"
+    return Footprint(case, timed(fit)[0], peak_megabytes(fit), 2048)
 
 
-def memory() -> None:
-    sizes = [(250, 1024), (1000, 1024), (1000, 4096)]
-    small, more_products, more_consumers = peaks = [supply_megabytes(*size) for size in sizes]
-    print("Peak MB with supply, by (products, consumers):", {s: round(p) for s, p in zip(sizes, peaks, strict=True)})
+def memory() -> list[Footprint]:
+    found = [footprint(*size) for size in [(250, 1024), (1000, 1024), (1000, 4096)]]
     # Each step makes products × consumers four times as large.
-    assert more_consumers < 2048 and more_products < 6 * small and more_consumers < 6 * more_products
+    assert all(larger.megabytes < 6 * smaller.megabytes for smaller, larger in pairwise(found))
+    return found
 
 
-def rows() -> Iterator[Row]:
+def rows() -> Iterator[Row | Footprint]:
     pyblp.options.verbose = False
-    memory()
+    yield from memory()
     yield optimal_instruments()
     yield automobiles()
