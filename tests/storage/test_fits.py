@@ -131,3 +131,12 @@ def test_files_of_format_1_still_open(method):
     fit, expected = fd.load_fit(folder / f"{method}.fit"), json.loads((folder / "answers.json").read_text())[method]
     assert fit.estimates.iloc[:, 0].to_dict() == pytest.approx(expected["estimates"], rel=1e-6)
     assert fit.own_elasticities().iloc[:4, 2].tolist() == pytest.approx(expected["elasticities"], rel=1e-6)
+
+
+def test_a_fit_whose_spellings_are_now_refused_opens_as_it_was_estimated():
+    """Its formulas have ``x**2``, ``I(size^2)`` and the removal of an absent term. The numbers are release 0.1.0's."""
+    with pytest.warns(fd.FlexdemandWarning, match="opened as it was estimated") as said:
+        fit = fd.load_fit(Path(__file__).parent / "format_1" / "old_spellings.fit")
+    assert not any("does not rebuild" in str(warning.message) for warning in said)
+    assert fit.estimates.estimate["I(size ^ 2)"] == pytest.approx(-0.00366029045307909)
+    assert fit.own_elasticities().elasticity.mean() == pytest.approx(-1.522406797474871)

@@ -19,6 +19,7 @@ from flexdemand.errors import FlexdemandWarning, InputError, listing, warn
 from flexdemand.files import expanded, replacing
 from flexdemand.methods.method import AnyFit
 from flexdemand.storage.formats import NEWEST, format_of
+from flexdemand.storage.migrations import migrate_formulas
 from flexdemand.storage.states import fit_from, state_of
 from flexdemand.storage.vetting import unvetted
 
@@ -94,6 +95,8 @@ def load_fit(path: str | Path, *, trust_formulas: bool = False) -> AnyFit:
             f"{path} has formulas that do more than arithmetic: {listing(code)}. If you trust its author, pass "
             "trust_formulas=True."
         )
+    if state["format"] == 1:
+        migrate_formulas(state, tables)
     with warnings.catch_warnings():
         # The fit gave this one when it was estimated, and nothing can be done about it now.
         warnings.filterwarnings("ignore", ".*dropped the redundant instrument", FlexdemandWarning)
