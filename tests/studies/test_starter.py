@@ -124,6 +124,10 @@ def test_check_says_no_to_the_hopeless_and_the_starter_writes_no_model(frame, re
     assert "# logit:" in file.with_suffix(".yaml").read_text(encoding="utf-8")
 
 
+def test_a_logit_too_flat_for_any_costs_is_left_out(start):
+    assert re.match("no, .*100% of the implied costs", start(panel(price=-0.2))[2]["logit"])
+
+
 def test_nests_that_no_consumers_could_have_are_left_out(start):
     assert "ρ = 1." in start(panel(price=0.5, rho=1.3).assign(customer_count=1e5))[2]["nested_logit"]
 

@@ -23,7 +23,7 @@ def _propose(trials: Trials) -> Iterator[Proposal]:
 
     own = {"specification": {"instruments": list(trials.shifters)}} if trials.shifters else {}
     about = "Sales are diverted in proportion to shares." + " It needs none of the further instruments." * bool(own)
-    yield Proposal("logit", about, trials.weights | own, judged(trials.judge_prices))
+    yield Proposal("logit", about, trials.weights | own, judged(trials.judge_logit))
 
     def nested(name: str, about: str, nests: list[str]) -> Proposal:
         options = {"specification": {"nests": nests if len(nests) > 1 else nests[0]}}

@@ -17,6 +17,7 @@ from flexdemand.estimators.mixed_logit import fit_mixed_logit
 
 WEAK_F = 10.0  # Staiger and Stock's rule of thumb
 USELESS_F = 3.84  # one instrument's 5% critical value: below it, no interval for the price coefficient is bounded
+MANY, NEARLY_ALL = 0.1, 0.9  # of the costs are negative
 CLUSTERS_A_MOMENT = 10
 MORE = "Add a cost shifter, or a characteristic that varies, to the instruments."
 
@@ -126,6 +127,18 @@ class Trials:
         if logit.price + 1.96 * logit.price_error > 0:
             return "the price coefficient cannot be told from zero, so the intervals will be very wide."
         return ""
+
+    def judge_logit(self) -> str:
+        """Its Bertrand markup is ``1 / (α (1 − S))``, where ``S`` is the share of the product's firm."""
+        doubt = self.judge_prices()
+        if "firm_ids" not in self.data.table:
+            return doubt
+        markups = -1 / (self.logit.price * (1 - self._totals("market_ids:firm_ids")))
+        negative = float((markups > self.data.prices).mean())
+        flat = f"demand is so flat that {negative:.0%} of the implied costs are negative."
+        if negative > NEARLY_ALL:
+            raise InputError(f"{flat} Look for a stronger cost shifter or a missing control.")
+        return doubt or flat * (negative > MANY)
 
     def judge_nests(self, nests: Sequence[str]) -> str:
         """Berry's (1994) regression on the log shares within the nests, whose coefficients are the ``ρ``."""
