@@ -53,6 +53,6 @@ def _terms(formula: str, frame: pd.DataFrame | None) -> list[str] | None:
                 refused[factor.expr], is_column = error, True
             names.append(f"`{factor.expr}`" if is_column else factor.expr)
         terms.append(":".join(names))
-    for error in refused.values():
-        warn(f"This fit is opened as it was estimated, which may not be what was meant. {error}")
+    for reason in refused.values():
+        warn(f"This fit is opened as it was estimated, which may not be what was meant. {reason}")
     return terms if refused else None
