@@ -16,6 +16,11 @@ counterfactuals:
     printed: {intercept: 0.0}
     reconstructed: {intercept: 1.5}
 
+# Our diagnostic of Tables 1 and 2, on the first samples of the reconstructed variant.
+false_roots:
+  replications: 20
+  runaway: 4.0 # a markup above this counts as having run away
+
 # Table 15. The paper does not state its design.
 inverse:
   products: [10, 50, 100]
@@ -142,10 +147,12 @@ application:
 scales:
   quick:
     counterfactuals: {replications: 5}
+    false_roots: {replications: 2}
     inverse: {replications: 5}
     application: {estimation: {draws: 48, tolerance: 1.0e-2}, bootstrap_draws: 10}
   smoke:
     counterfactuals: {replications: 2, design: {markets: 30}}
+    false_roots: {replications: 2}
     inverse: {products: [10], replications: 2, design: {draws: 20}}
     application:
       estimation: {draws: 24, tolerance: 1.0e-1, max_evaluations: 15, pilot_evaluations: 5}

@@ -46,6 +46,18 @@ table_3:
   goods: [3, 5, 10]
   degree: 2
 
+# Other readings of what the paper leaves open, on the first samples of the exhibits above.
+diagnostics:
+  # Replications of BLP with market-level instruments, which were fitted to Figure 3: the variant `reconstructed`.
+  market_level: {figures: 80, table_3: 40}
+  open_choices:
+    replications: 30
+    readings:  # changes to NPD
+      lower_degree: {degree: [2, 2]}
+      rescaled_shares: {domain: data}
+      more_instruments: {extra_instruments: 1}
+  true_curves: 100  # samples at whose medians the true curves are drawn again
+
 strawberries:
   extract: null  # the path to a licence holder's table, whose columns docs/papers/nonparametric.md lists
   degrees: [[1, 1, 1], [2, 1, 1], [2, 2, 1], [3, 2, 1], [3, 3, 1]]  # the paper's 6, 8, 10, 12 and 14
@@ -66,11 +78,16 @@ strawberries:
 scales:
   quick:
     replications: 6
+    diagnostics: {market_level: {figures: 6, table_3: 3}, open_choices: {replications: 2}}
     strawberries:
       {degrees: [[1, 1, 1], [2, 1, 1], [2, 2, 1]], priced_markets: 1000, bootstrap_draws: 8, bootstrap_markets: 200}
   smoke:
     markets: 600
     replications: 2
+    diagnostics:
+      market_level: {figures: 2, table_3: 2}
+      open_choices: {replications: 2, readings: {lower_degree: {degree: [2, 1]}}}
+      true_curves: 2
     figures:
       figure_1: {settings: {degree: [2, 2]}}
       figure_2: {settings: {degree: [2, 2]}}

@@ -36,6 +36,13 @@ identified_sets:
 # Theorem 3: nodes for the taste and for each demand shock. The second rule checks the first.
 counterexample: [[241, 12], [481, 20]]
 
+# Our diagnostic of Theorem 3 and the median market, if they were simulated. The paper states no sizes.
+simulation_error:
+  replications: 60
+  taste_draws: [100, 1000]
+  markets: [5000]
+  shift: -1.25  # in good 2's mean shock; fitted to Theorem 3's two numbers
+
 # Section 4.
 cereal:
   level: 0.9
@@ -76,6 +83,7 @@ scales:
   quick:
     identified_sets: {replications: 1, widening: {half_widths: [0.025, 0.05, 0.1], markets: 256}}
     cereal: {lambda_points: 3, linear_points: [21, 11], check_lambda_points: 2, instrument_draws: 4}
+    simulation_error: {replications: 10}
     coverage: {replications: 40}
   smoke:
     identified_sets:
@@ -86,6 +94,7 @@ scales:
       median_markets: 64
       widening: {half_widths: [0.05], markets: 32, lambda_step: 1.0}
     counterexample: [[121, 4]]
+    simulation_error: {replications: 2, taste_draws: [50], markets: [50]}
     cereal:
       draws: 50
       linear_points: [7, 5]

@@ -1,10 +1,11 @@
-- exhibit: table_[12]$
-  variant: printed
+# docs/adding_a_paper.md explains the keys. An entry with `evidence` applies only to the numbers that it bears out.
+- evidence: why_prices
+  cells: False roots
   reason: >
-    Appendix J's design does not give this number, and an independent brute-force solution agrees with ours. The
-    published pass-through and price changes imply higher prices than the design yields. What the author ran is unknown.
-- exhibit: table_[12]$
-  variant: reconstructed
-  reason: >
-    The one fitted intercept does not close this gap, and an independent brute-force solution agrees with ours. The
-    remaining cause is unknown.
+    With an intercept in utility, a solver that can stop where a price has run away gives numbers near the published
+    ones. Ours are true equilibria, which an independent solution confirms.
+- reason: >
+    An independent solution confirms our number, and the diagnostic why_prices does not close this gap. The published
+    merger moves two symmetric categories' prices unequally, which no reading of ours does.
+  row: ^Merger.*Δp
+- reason: An independent solution confirms our number, and the diagnostic why_prices does not close this gap.

@@ -1,46 +1,50 @@
+# docs/adding_a_paper.md explains the keys. An entry with `evidence` applies only to the numbers that it bears out.
 - exhibit: table_1
   reason: >
-    An erratum: the count is 3·C(J + 1, 2), which is 18 for three goods and gives the column's other three entries.
-- exhibit: table_[23]
-  column: "True"
-  reason: >
-    Ours is the mean over all samples, and our demand agrees with a direct evaluation of the paper's formulas. The
-    published value is within three deviations of one sample's median, and is probably that of one sample.
+    It looks like a misprint: the count is 3·C(J + 1, 2), which is 18 for three goods and gives the column's other three
+    entries.
+- exhibit: table_2
+  evidence: table_2
+  reason: The paper gives neither its instruments' basis nor whether it rescales shares. This table's variants try others.
 - exhibit: table_2
   reason: >
-    The paper defines neither its "degree" nor its instruments' basis, and its biases are taken from a truth that is
-    0.06 (own) and 0.02 (cross) off the population's. A separate implementation of our choices gives our estimates.
+    No reading that we tried moves this number far enough. The published mean estimates are 0.08 to 0.12 (own) and 0.03
+    to 0.07 (cross) nearer to zero than ours.
+- exhibit: table_3
+  variant: printed
+  column: ^BLP
+  evidence: table_3
+  cells: ^reconstructed
+  cause: shown
+  reason: >
+    The paper does not give BLP's instruments, on which a misspecified model's limit depends. Market-level ones, the
+    reconstructed variant, give this number or move towards it.
+- exhibit: table_3
+  variant: reconstructed
+  evidence: table_3
+  reason: The paper does not give BLP's instruments, and the published number lies towards that of our printed ones.
 - exhibit: table_3
   column: ^NPD
-  reason: >
-    The paper states neither the degree, the instruments nor the inequalities. Each matters: the inequalities add 0.4 to
-    0.8 to the own bias, and another instrument basis moved it by 0.1. No choice that we tried gives the published cells.
+  evidence: table_3
+  reason: The paper states neither the inequalities nor the basis for this table. Its variants here try others.
 - exhibit: table_3
-  column: ^BLP
-  reason: >
-    The paper does not state its instruments, weights or integration, on which a misspecified model's limit depends. A
-    separate implementation gives our estimates; two other instrument sets did not give the published ones.
-- exhibit: figure_[23]
+  reason: No reading that we tried moves this number far enough.
+- &reconstructed
+  exhibit: figure_2
   variant: printed
+  evidence: figure_2
+  cause: shown
   reason: >
-    The published figure does not follow the printed design: even its true curves, which need no estimation, are off by
-    up to 0.85 (Figure 2) and 0.47 (Figure 3). The reconstructed variant fits them.
+    The published figure does not follow the printed design: even its true curves, which need no estimation, differ. The
+    reconstructed variant changes the design's parameters, and gives BLP market-level instruments.
+- {<<: *reconstructed, exhibit: figure_3, evidence: figure_3}
 - exhibit: figure_1
-  column: "True"
-  reason: >
-    The gaps are at most 0.03. Ours holds all else at the population's medians; the paper's may be those of one sample.
-- column: "True"
-  reason: The design that was fitted to the published curves comes within 0.013 of them, but not within 0.005.
-- exhibit: figure_3
+  variant: printed
   column: ^BLP
-  reason: >
-    The cause is unknown. The paper does not say how it fits BLP to complements. A separate implementation gives our
-    estimates, and two other instrument sets did not give the published band.
-- column: ^BLP
-  reason: >
-    The paper does not state its instruments or weights, which set the band's width. A separate implementation of our
-    choices gives our estimates.
+  evidence: figure_1
+  cause: shown
+  reason: The paper does not give BLP's instruments. The reconstructed variant has market-level ones.
 - column: ^NPD
-  reason: >
-    The paper states neither the degree nor the instruments' basis of its figures. A separate implementation of our
-    choices gives our median elasticities to 0.004.
+  evidence: why_curves
+  reason: The paper gives neither its figures' degree, nor the instruments' basis, nor whether it rescales shares.
+- reason: No reading that we tried moves these points far enough.

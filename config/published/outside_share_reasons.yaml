@@ -1,49 +1,51 @@
+# docs/adding_a_paper.md explains the keys. An entry with `evidence` applies only to the numbers that it bears out.
 - exhibit: section_2_4
-  row: nearly known
-  variant: printed
-  reason: >
-    The paper does not say how many directions it tests. With 360 the set is tighter than the published one, which looks
-    like an outer set from a few directions.
-- exhibit: section_2_4
-  row: ^Elasticities
   column: "True"
+  evidence: why_simulated
+  cells: draws
   reason: >
-    The paper gives neither the median market's outside share nor its integration rule. Ours agree with direct
-    quadrature; the published ones are as far from them as 50 to 100 random taste draws would put them.
-- exhibit: section_2_4
-  row: ^Elasticities
-  reason: >
-    The elasticity sets follow from the parameter set, the median market's outside share and the integration rule, none
-    of which the paper pins down.
+    The paper does not give its integration rule. Ours agree with direct quadrature, and random taste draws move them as
+    far as the published ones.
 - exhibit: section_2_4
   row: ^The median market
-  reason: Ours are the population's medians; the paper's come from a sample whose size and seed it does not give.
+  evidence: why_simulated
+  cells: markets
+  reason: Ours are the population's medians. Those of a sample, whose size the paper does not give, lie that far from them.
 - exhibit: section_2_4
-  row: unknown
+  row: nearly known|^Elasticities
+  evidence: section_2_4
   reason: >
-    Mean utilities are infinite at outside shares of 0 and 1, so this set depends on how near to them, and in how many
-    directions, one looks. The paper states neither.
+    The paper does not say how many directions it tests, nor on what grid. The set widens as the directions get fewer:
+    compare the variants.
 - exhibit: section_2_4
-  variant: reconstructed
-  reason: The fitted settings come within a step or two of the paper's grid; its own directions and sample are unknown.
+  row: ^Elasticities
+  reason: >
+    The directions do not close this gap. The set also turns on the integration rule and on the median market's outside
+    share, which the paper does not give.
 - exhibit: theorem_3
+  evidence: why_simulated
+  cells: separate draws
   reason: >
-    The printed function's minimum is 0.0047 at 0.272 under two integration rules; a root finder confirms the inversion.
-    The cause of the published values is unknown. The minimum is positive, so the theorem stands.
+    Separate random taste draws for making and for inverting the shares move the minimum that far. Ours is by quadrature,
+    and a root finder confirms it. The theorem needs only a positive minimum, and stands.
 - exhibit: section_4
-  row: ^Hypercubes
-  reason: The stated construction has 200 cells, of which the count that are distinct and not empty depends on the draw.
-- exhibit: section_4
-  row: sugar|mushy
+  row: ^BLP estimates
   reason: >
-    Our converged estimates agree with PyBLP's. The footnote's numbers are not those of either model that we fit; they may
-    be quoted from Nevo (2000). A standard deviation's sign depends on the draws, and means nothing.
+    Our converged estimates agree with PyBLP's, and neither model that we fit gives the footnote's to the digit. A
+    standard deviation's sign depends on the draws, and means nothing.
 - exhibit: section_4
   variant: printed
-  reason: >
-    The published box is centred on α = 30.93. The converged estimate of the stated model is 62.73, here and in PyBLP, so
-    the box and the set within it differ.
+  row: "Confidence set: α"
+  evidence: section_4
+  reason: &model >
+    The published box is centred on α = 30.93. The converged estimate of the stated model is 62.73, here and in PyBLP.
+    Without price × income² it is 32.02, which moves the box and the set within it.
+- exhibit: section_4
+  variant: printed
+  evidence: section_4
+  cells: ^three standard errors
+  reason: *model
 - exhibit: section_4
   reason: >
-    The interval depends on the frozen product effects, the directions and the draw of instruments, which the paper does
-    not give. The sensitivity table shows how far each moves it.
+    Dropping price × income² does not close this gap. The published box has round half-widths (20, 1, 0.4 and 4), which are
+    not three standard errors of either model. With product effects β₁ is a normalisation, which the paper does not state.

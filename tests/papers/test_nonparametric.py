@@ -147,13 +147,14 @@ def test_failed_replications_are_counted_and_left_out():
     rows = pd.DataFrame(
         {"measure": "own", "degree": 6, "replication": range(3), "truth": -1.0, "estimate": [-0.9, -0.7, np.nan]}
     )
-    table = tables.table_2(rows.assign(failure=["", "", "No optimum."]))
-    assert [cell.value for cell in table.cells] == pytest.approx([-1, 0.2, 0.1, 0.05])
-    assert "1 of 3 had a failure" in table.notes[-1]
+    table = tables.table_2(rows.assign(failure=["", "", "No optimum."]), stored("open_choices"))
+    assert [cell.value for cell in table.cells[:4]] == pytest.approx([-1, 0.2, 0.1, 0.05])
+    assert "1 of 3 had a failure" in table.notes[1]
 
 
 def test_claims_turn_when_the_estimators_swap():
     names = ["figure_1", "figure_2", "figure_3", "degrees", "many_goods", "coverage", "strawberries"]
+    names += ["market_level", "open_choices"]
     frames = {name: stored(name) for name in names}
     frames = {name: rows[rows["replication"] < 3] if "replication" in rows else rows for name, rows in frames.items()}
     swapped = {name: frames[name].replace({"estimator": {"NPD": "BLP", "BLP": "NPD"}}) for name in names[1:3]}

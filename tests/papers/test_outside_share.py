@@ -5,6 +5,7 @@ from scipy import optimize
 from support import ROOT
 
 from flexdemand.jobs.store import read_frame
+from flexdemand.models.integration import even_normal
 from flexdemand.papers.outside_share import cereal, counterexample, coverage, identified_sets, median_market
 from flexdemand.papers.outside_share.designs import structure_of, two_goods
 from flexdemand.replication.plan import Plan
@@ -31,7 +32,8 @@ def test_theorem_3_against_a_root_finder():
         target = 0.7 * shares(np.zeros(2), x) / shares(np.zeros(2), x).sum()
         return optimize.fsolve(lambda delta: shares(delta, x) - target, np.zeros(2), xtol=1e-12)
 
-    assert counterexample.Counterexample(481, 1).mean_shocks(0.3) == pytest.approx(shocks(0) + shocks(10), abs=1e-6)
+    example = counterexample.Counterexample(even_normal(481), 1)
+    assert example.mean_shocks(0.3) == pytest.approx(shocks(0) + shocks(10), abs=1e-6)
 
 
 def test_the_median_markets_elasticities_against_quadrature():
@@ -46,7 +48,7 @@ def test_the_median_markets_elasticities_against_quadrature():
     slopes = [
         np.log(shares(delta, prices * (1 + step)) / shares(delta, prices / (1 + step))) for step in 1e-6 * np.eye(2)
     ]
-    found = median_market._outcomes(
+    found = median_market.outcomes_at(
         structure_of(two_goods(prices[None], inside), 49), np.array([outside]), 1.0, [(1, 1)]
     )
     assert found[median_market.ELASTICITIES].to_numpy()[0] == pytest.approx(np.ravel(slopes, "F") / 2e-6, abs=1e-4)

@@ -11,8 +11,9 @@ from flexdemand.files import replacing
 from flexdemand.jobs.fingerprint import dependencies
 from flexdemand.replication.config import departs_from, load_config, merged, paper_names
 from flexdemand.replication.manifests import read_manifest
+from flexdemand.replication.published import read_published
 from flexdemand.replication.runner import replicate
-from flexdemand.replication.scorecard import read_published, score, verdict
+from flexdemand.replication.scorecard import score, verdict
 from flexdemand.replication.summaries import failure_note, with_error
 
 

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT
 
 from flexdemand.replication.config import load_config, paper_names
+from flexdemand.replication.tallies import tally
 
 REFERENCE = ROOT / "results" / "reference"
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -18,7 +19,7 @@ MEASURE = """<script>addEventListener("load", () => { document.title = JSON.stri
     images: [...document.images].filter(image => image.naturalWidth > 0).length,
     requests: performance.getEntriesByType("resource").length,
     overflow: document.documentElement.scrollWidth > innerWidth,
-    lost: [...document.links].filter(link => !document.getElementById(link.hash.slice(1))).length}) })</script>"""
+    lost: [...document.links].filter(link => link.hash && !document.querySelector(link.hash)).length}) })</script>"""
 
 
 @pytest.mark.parametrize("paper", paper_names(ROOT))
@@ -29,13 +30,19 @@ def test_a_paper_was_run_at_todays_settings_and_every_number_is_scored(paper):
     published = pd.read_csv(ROOT / "config" / "published" / f"{paper}.csv")
     assert scorecard.query("variant == 'printed'").published.tolist() == pytest.approx(published.published.tolist())
     assert (scorecard.query("verdict != 'reproduced'").reason != "").all()
+    assert ((scorecard.cause != "") == (scorecard.verdict == "differs")).all()
+    assert ((scorecard.evidence != "") == scorecard.cause.isin(["shown", "probable"])).all()
 
 
 def test_the_readme_gives_the_scorecards_counts():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    for (paper, variant), rows in pd.read_parquet(REFERENCE / "scorecard.parquet").groupby(["paper", "variant"]):
-        counts = [(rows.verdict == name).sum() for name in ("reproduced", "differs", "inconclusive", "not comparable")]
-        assert f"(docs/{paper}.md) | {variant} | {' | '.join(map(str, counts))} |" in readme
+    scorecard, claims = (pd.read_parquet(REFERENCE / f"{name}.parquet") for name in ("scorecard", "claims"))
+    for paper, rows in scorecard.query("variant == 'printed'").groupby("paper"):
+        verdicts = claims.query("paper == @paper and variant == 'printed' and source == 'paper'").verdict
+        numbers = tally(rows)["numbers"]
+        counts = [(verdicts == name).sum() for name in ("holds", "depends", "fails")]
+        counts += [numbers[name] for name in ("reproduced", "inconclusive", "differs", "unknown")]
+        assert f"(docs/papers/{paper}.md) | {' | '.join(map(str, counts))} | {numbers['gap']:.0%} |" in readme
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium")

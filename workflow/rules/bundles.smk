@@ -21,6 +21,24 @@ for name in ("table_11", "table_12", "table_13", "table_14"):
     bundles.table(name, f"elasticity_exhibits:{name}", reads=["elasticities", "true_elasticities"])
 bundles.table("table_15", "simulation_tables:table_15", reads=["inverse"])
 bundles.figure("figure_elasticities", "elasticity_exhibits:heat_map", reads=["elasticities", "true_elasticities"])
+BUNDLES_PRICES = ["counterfactuals", "false_roots", "published"]
+bundles.table("why_prices", "why_prices:why_prices", reads=BUNDLES_PRICES)
+bundles.figure("overview", "overview:picture", reads=BUNDLES_PRICES)
+bundles.overview(
+    question="What if a shopper buys several products?",
+    finding="overview:finding",
+    reads=BUNDLES_PRICES,
+    picture="overview",
+    symbols={
+        "Γ, γ": "the synergy, or extra utility, of buying two products together",
+        "Δp, Δs": "changes in prices and shares",
+        "α": "the price coefficient",
+        "σ": "a taste's standard deviation",
+        "Model I": "no synergy",
+        "Model II": "one synergy for all pairs",
+        "J": "the number of products",
+    },
+)
 bundles.claims(
     "claims:claims",
     reads=["counterfactuals", "inverse", "parameters", "truth", "elasticities", "true_elasticities", "mergers"],
@@ -29,6 +47,8 @@ bundles.claims(
 for name, cases in (("counterfactuals", "variants"), ("inverse", "products")):
     counts = bundles.config[name]["replications"], bundles.config[name]["batch_size"]
     bundles.gather(name, bundles.batches([f"{name}/{case}" for case in bundles.config[name][cases]], *counts))
+counts = bundles.config["false_roots"]["replications"], BUNDLES_SAMPLES["batch_size"]
+bundles.gather("false_roots", bundles.batches(["false_roots"], *counts))
 bundles.gather("parameters", expand(bundles.work("fit/{model}"), model=["iv", "model_1", "model_2", "full"]))
 bundles.gather("elasticities", expand(bundles.work("bootstrap/{model}"), model=["model_2", "full"]))
 
@@ -48,6 +68,26 @@ rule bundles_counterfactuals_batch:
         stream=bundles.stream("counterfactuals"),
         design=BUNDLES_SAMPLES["design"],
         intercept=lambda wildcards: BUNDLES_SAMPLES["variants"][wildcards.variant]["intercept"],
+    script:
+        "../scripts/batch.py"
+
+
+rule bundles_false_roots_batch:
+    output:
+        bundles.batch("false_roots"),
+    log:
+        bundles.batch_log("false_roots"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=by_attempt(400),
+        runtime=by_attempt(10),
+    params:
+        call=bundles.call("false_roots:replication"),
+        stream=bundles.stream("counterfactuals"),
+        design=BUNDLES_SAMPLES["design"],
+        intercept=BUNDLES_SAMPLES["variants"]["reconstructed"]["intercept"],
+        runaway=bundles.config["false_roots"]["runaway"],
     script:
         "../scripts/batch.py"
 

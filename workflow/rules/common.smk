@@ -83,8 +83,3 @@ def exhibit_call(wildcards):
 
 def exhibit_position(wildcards):
     return list(paper_of(wildcards).exhibits).index(wildcards.exhibit)
-
-
-def claim_inputs(wildcards):
-    paper = paper_of(wildcards)
-    return paper.inputs(wildcards.run, paper.checks.reads)

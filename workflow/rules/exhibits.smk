@@ -118,7 +118,7 @@ rule scorecard:
 
 rule claims:
     input:
-        unpack(claim_inputs),
+        unpack(lambda wildcards: paper_of(wildcards).claim_inputs(wildcards.run)),
         manifest="results/{run}/{paper}/manifest.json",
     output:
         claims="results/{run}/{paper}/claims.parquet",
@@ -129,7 +129,8 @@ rule claims:
         ENVIRONMENT
     params:
         call=call("replication.exhibits:check_claims"),
-        check=lambda wildcards: paper_of(wildcards).call(paper_of(wildcards).checks.function),
+        check=lambda wildcards: paper_of(wildcards).claim_params()["check"],
+        overview=lambda wildcards: paper_of(wildcards).claim_params()["overview"],
     script:
         "../scripts/job.py"
 

@@ -1,5 +1,7 @@
 # Compiani (2022): nonparametric demand.
 
+from flexdemand.papers.nonparametric import plan as nonparametric_plan
+
 nonparametric = PLAN.paper(
     "nonparametric",
     title="Nonparametric demand",
@@ -17,22 +19,44 @@ NONPARAMETRIC_EXPERIMENTS = {
     "coverage": ["coverage"],
     "many_goods": [f"many_goods/{goods}" for goods in nonparametric.config["table_3"]["goods"]],
 }
+NONPARAMETRIC_DIAGNOSTICS = nonparametric_plan.diagnostic_jobs(nonparametric)
 STRAWBERRIES = nonparametric.config["strawberries"]
+NONPARAMETRIC_CURVES = ["market_level", "true_curves", "published"]
 NONPARAMETRIC_QUESTIONS = ("tax_rate", "priced_markets", "bootstrap_draws", "bootstrap_markets")
 
 nonparametric.table("table_1", "tables:table_1")
-nonparametric.figure("figure_1", "figures:figure_1", reads=["figure_1"])
-nonparametric.table("table_2", "tables:table_2", reads=["degrees"])
-nonparametric.figure("figure_2", "figures:figure_2", reads=["figure_2"])
-nonparametric.figure("figure_3", "figures:figure_3", reads=["figure_3"])
-nonparametric.table("table_3", "tables:table_3", reads=["many_goods"])
+nonparametric.figure("figure_1", "figures:figure_1", reads=["figure_1", *NONPARAMETRIC_CURVES])
+nonparametric.table("table_2", "tables:table_2", reads=["degrees", "open_choices"])
+nonparametric.figure("figure_2", "figures:figure_2", reads=["figure_2", *NONPARAMETRIC_CURVES])
+nonparametric.figure("figure_3", "figures:figure_3", reads=["figure_3", *NONPARAMETRIC_CURVES])
+nonparametric.table("table_3", "tables:table_3", reads=["many_goods", "market_level"])
 nonparametric.table("coverage", "tables:coverage", reads=["coverage"])
 nonparametric.table("table_4", "tables:table_4", reads=["strawberries"])
 nonparametric.table("table_5", "tables:table_5", reads=["strawberries"])
 nonparametric.table("table_6", "tables:table_6", reads=["strawberries"])
 nonparametric.figure("figure_4", "figures:figure_4", reads=["strawberries"])
 nonparametric.table("table_7", "tables:table_7", reads=["strawberries"])
-nonparametric.claims("claims:claims", reads=[*NONPARAMETRIC_EXPERIMENTS, "strawberries"])
+nonparametric.figure("why_curves", "why_curves:why_curves", reads=[*NONPARAMETRIC_FIGURES, "open_choices", "published"])
+nonparametric.figure("overview", "overview:picture", reads=["figure_2", "market_level", "published"])
+nonparametric.overview(
+    question="What if demand is no logit at all?",
+    finding="overview:finding",
+    reads=["figure_2"],
+    picture="overview",
+    symbols={
+        "NPD": "nonparametric demand, the paper's estimator",
+        "BLP": "the mixed logit with normal tastes",
+        "own, cross": "the elasticities of good 1 in its own price and in good 2's",
+        "degree": "that of NPD's polynomials, summed over their arguments",
+        "x, z": "a good's characteristic and cost shifter",
+        "J": "the number of goods",
+        "MSE": "mean squared error",
+    },
+)
+nonparametric.claims(
+    "claims:claims",
+    reads=[*NONPARAMETRIC_EXPERIMENTS, "strawberries", "market_level", "open_choices"],
+)
 
 for name, experiments in NONPARAMETRIC_EXPERIMENTS.items():
     counts = nonparametric.config["replications"], nonparametric.config["batch_size"]
@@ -124,6 +148,25 @@ rule nonparametric_many_goods_batch:
         markets=nonparametric.config["markets"],
     script:
         "../scripts/batch.py"
+
+
+rule nonparametric_diagnostic:
+    output:
+        nonparametric.estimates("{diagnostic}"),
+    log:
+        nonparametric.log("diagnostics/{diagnostic}"),
+    wildcard_constraints:
+        diagnostic="|".join(NONPARAMETRIC_DIAGNOSTICS),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=by_attempt(800),
+        runtime=by_attempt(15),
+    params:
+        call=nonparametric.call("diagnostics:run"),
+        cases=lambda wildcards: NONPARAMETRIC_DIAGNOSTICS[wildcards.diagnostic],
+    script:
+        "../scripts/step.py"
 
 
 if STRAWBERRIES["extract"]:

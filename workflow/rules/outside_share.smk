@@ -19,6 +19,28 @@ outside.figure("figure_4", "figures:figure_4", reads=["cereal_grid"])
 outside.table("sensitivity", "tables:sensitivity", reads=["cereal_intervals"])
 outside.table("coverage", "tables:coverage", reads=["coverage"])
 outside.figure("widening", "figures:widening", reads=["widening", "cereal_intervals"])
+outside.table(
+    "why_simulated",
+    "why_simulated:why_simulated",
+    reads=["simulation_error", "counterexample", "median_market", "published"],
+)
+outside.figure("overview", "overview:picture", reads=["narrow_sets", "cereal_intervals", "published"])
+outside.overview(
+    question="What if the market's size is not known?",
+    finding="overview:finding",
+    reads=["narrow_sets"],
+    picture="overview",
+    symbols={
+        "s₀": "the outside share",
+        "α": "the mean distaste for price",
+        "β, β₁": "the intercept of utility",
+        "λ, λ₂": "the standard deviation of the price coefficient",
+        "λ₁": "that of the intercept",
+        "ξ": "a demand shock",
+        "ejk": "the elasticity of good j in price k",
+        "box": "the range of parameters that is searched",
+    },
+)
 outside.claims(
     "claims:claims",
     reads=[
@@ -117,6 +139,27 @@ rule outside_share_counterexample:
     params:
         call=outside.call("counterexample:minimise"),
         rules=outside.config["counterexample"],
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_simulation_error:
+    input:
+        market=outside.estimates("median_market"),
+    output:
+        outside.estimates("simulation_error"),
+    log:
+        outside.log("diagnostics/simulation_error"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=by_attempt(1000),
+        runtime=by_attempt(5),
+    params:
+        call=outside.call("diagnostics:simulation_error"),
+        samples=outside.stream("simulation_error"),
+        truth=outside.config["truth"],
+        settings=outside.config["simulation_error"],
     script:
         "../scripts/step.py"
 

@@ -22,6 +22,10 @@ properties:
           cost_shock: {$ref: "#/$defs/spread"}
         additionalProperties: {$ref: "#/$defs/positive"}
       variants: {additionalProperties: {properties: {intercept: {type: number}}}}
+  false_roots:
+    properties:
+      replications: {$ref: "#/$defs/count"}
+      runaway: {$ref: "#/$defs/positive"}
   inverse:
     properties:
       products: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 2}}

@@ -47,6 +47,19 @@ properties:
       design: {$ref: "#/$defs/design"}
       goods: {type: array, items: {type: integer, minimum: 2, maximum: 10}, minItems: 1, uniqueItems: true}
       degree: {$ref: "#/$defs/count"}
+  diagnostics:
+    properties:
+      market_level: {additionalProperties: {$ref: "#/$defs/count"}}
+      open_choices:
+        properties:
+          replications: {$ref: "#/$defs/count"}
+          readings:
+            additionalProperties:
+              properties:
+                degree: {$ref: "#/$defs/degree"}
+                domain: {enum: [unit, data]}
+                extra_instruments: {type: integer, minimum: 0}
+      true_curves: {type: integer, minimum: 2}
   strawberries:
     properties:
       extract: {type: [string, "null"]}

@@ -36,6 +36,11 @@ properties:
       median_markets: {$ref: "#/$defs/count"}
       widening: {$ref: "#/$defs/population"}
   counterexample: {type: array, minItems: 1, items: {$ref: "#/$defs/pair"}}
+  simulation_error:
+    properties:
+      replications: {$ref: "#/$defs/points"}
+      shift: {type: number}
+    additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/draws"}}
   cereal:
     properties:
       level: {$ref: "#/$defs/level"}

@@ -26,6 +26,7 @@ class Cell:
     truth: float = math.nan  # known, in a simulation
     digits: int | None = None  # decimals; by default about four significant digits
     text: str = ""  # shown in place of `value`
+    about: str = ""  # in a diagnostic, the addresses of the published numbers that this one stands for
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Table:
         if (repeated := frame.duplicated(keys)).any():
             raise ValueError(f"{self.title}: more than one cell is at {frame[keys][repeated].iloc[0].tolist()}.")
         numbers = ["value", "mc_error", "std_error", "lower", "upper", "truth"]
-        return frame.astype({**dict.fromkeys([*keys, "text"], str), **dict.fromkeys(numbers, float), "digits": "Int64"})
+        texts = [*keys, "text", "about"]
+        return frame.astype({**dict.fromkeys(texts, str), **dict.fromkeys(numbers, float), "digits": "Int64"})
 
     def panels(self) -> list["Panel"]:
         groups: dict[tuple[str, str], list[Cell]] = {}

@@ -10,6 +10,7 @@ from flexdemand.jobs.calls import call
 from flexdemand.replication.config import departs_from, load_config, paper_names
 
 REDRAW = "redraw"
+PUBLISHED = "published"  # among what an exhibit reads, the paper's own numbers
 
 
 def extract_paths(folder: str, *names: str) -> dict[str, str]:
@@ -35,6 +36,8 @@ class Paper:
     plan: "Plan"
     exhibits: dict[str, Drawing] = field(default_factory=dict)
     checks: Drawing | None = None
+    finding: Drawing | None = None
+    about: dict[str, Any] = field(default_factory=dict)
     gathered: dict[str, list[str]] = field(default_factory=dict)
 
     @property
@@ -85,6 +88,21 @@ class Paper:
     def claims(self, function: str, reads: Sequence[str]) -> None:
         self.checks = Drawing("claims", function, reads)
 
+    def overview(
+        self, question: str, finding: str, reads: Sequence[str], picture: str, symbols: Mapping[str, str]
+    ) -> None:
+        """What opens the report. ``finding`` is a function that returns a sentence, and ``picture`` names a figure."""
+        self.finding = Drawing("overview", finding, reads)
+        self.about = {"question": question, "picture": picture, "symbols": dict(symbols)}
+
+    def claim_inputs(self, run: str) -> dict[str, str]:
+        return self.inputs(run, [name for each in (self.checks, self.finding) if each for name in each.reads])
+
+    def claim_params(self) -> dict[str, Any]:
+        """Each function comes with the names that it reads."""
+        check, finding = (each and [self.call(each.function), list(each.reads)] for each in (self.checks, self.finding))
+        return {"check": check, "overview": {**self.about, "finding": finding} if finding else {}}
+
     def folder(self, run: str) -> str:
         return f"results/{run}/{self.name}"
 
@@ -93,7 +111,8 @@ class Paper:
         return f"{self.plan.reference}/{self.name}" if run == REDRAW else self.folder(run)
 
     def inputs(self, run: str, reads: Sequence[str]) -> dict[str, str]:
-        return {name: f"{self.source(run)}/estimates/{name}.parquet" for name in reads}
+        paths = {name: f"{self.source(run)}/estimates/{name}.parquet" for name in reads}
+        return paths | ({PUBLISHED: self.plan.published(f"{self.name}.csv")} if PUBLISHED in reads else {})
 
     def exhibit_files(self, run: str, kind: str | None = None) -> dict[str, str]:
         """Each exhibit's Parquet file. The job that writes it also writes the exhibit's other formats."""
@@ -101,8 +120,8 @@ class Paper:
         return {name: f"{self.folder(run)}/{drawing.kind}/{name}.parquet" for name, drawing in chosen.items()}
 
     def all_estimates(self) -> list[str]:
-        drawings = [*self.exhibits.values(), *filter(None, [self.checks])]
-        return sorted({self.estimates(name) for drawing in drawings for name in drawing.reads})
+        drawings = [*self.exhibits.values(), *filter(None, [self.checks, self.finding])]
+        return sorted({self.estimates(name) for drawing in drawings for name in drawing.reads if name != PUBLISHED})
 
     def results(self, run: str) -> list[str]:
         names = ("scorecard.parquet", "claims.parquet", "manifest.json")

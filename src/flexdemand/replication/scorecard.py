@@ -1,32 +1,33 @@
 """Our numbers beside the published ones, judged by one rule."""
 
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
+from flexdemand.jobs.store import read_frame
+from flexdemand.replication.causes import Reasons
+from flexdemand.replication.published import PARTS, last_digit, place
 
 VARIANTS = ("printed", "reconstructed")
+VERDICTS = ("reproduced", "differs", "inconclusive", "not comparable")
 # The published number has Monte Carlo error of its own, taken to equal ours; 2.576 is the two-sided 1% point.
 NOISE_FACTOR = 2.576 * math.sqrt(2)
 WIDEST_NOISE = 0.25
 
 RULE = (
     "A number is reproduced when it is within half a unit of the last published digit (or half a step of the paper's "
-    "grid, or the error of reading a figure) plus 2.576·√2 Monte Carlo standard errors. Otherwise it differs. "
-    "Agreement is inconclusive when that allowance exceeds both the rounding and a quarter of the published value. "
-    "Numbers that rest on stand-in data or on the author's hardware are not comparable."
+    "grid, or the error of reading a figure) plus 2.576·√2 Monte Carlo standard errors, which include what the paper "
+    "drew once and we cannot know. Otherwise it differs. Agreement is inconclusive when that allowance exceeds both "
+    "the rounding and a quarter of the published value. Numbers that rest on stand-in data or on the author's hardware "
+    "are not comparable."
 )
-# A published number is a cell's value, or one of the numbers that stand beside it.
-PARTS = {"value": "", "std_error": "s.e.", "lower": "lower", "upper": "upper"}
 COLUMNS = [
     *("paper", "exhibit", "variant", "row", "column", "published", "replicated", "mc_error", "verdict", "reason"),
-    *("tolerance", "published_text", "indicative"),
+    *("tolerance", "published_text", "indicative", "cause", "evidence", "curve"),
 ]
 
 
@@ -37,44 +38,24 @@ def verdict(published: float, replicated: float, rounding: float, mc_error: floa
     return "inconclusive" if noise > max(rounding, WIDEST_NOISE * abs(published)) else "reproduced"
 
 
-def last_digit(text: str) -> float:
-    """Half a unit of a printed number's last digit."""
-    exponent = Decimal(text).as_tuple().exponent
-    return 0.5 * 10.0**exponent if isinstance(exponent, int) else 0.0
-
-
-def read_published(path: str | Path) -> pd.DataFrame:
-    """``exhibit, row, column, published``; optionally ``panel``, ``part``, ``rounding`` and ``not_comparable``."""
-    published = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for name in ("panel", "part", "rounding", "not_comparable"):
-        if name not in published:
-            published[name] = ""
-    published["part"] = published["part"].replace("", "value")
-    keys = ["exhibit", "panel", "row", "column", "part"]
-    if (repeated := published.duplicated(keys)).any():
-        raise ValueError(f"{path} gives {published[keys][repeated].iloc[0].tolist()} twice.")
-    return published
-
-
-def place(panel: str, row: str, column: str, part: str = "value") -> tuple[str, str]:
-    """The scorecard's ``row`` and ``column``."""
-    return f"{panel}: {row}" if panel else row, f"{column} ({PARTS[part]})" if PARTS[part] else column
-
-
 def score(
     paper: str,
     exhibits: Mapping[str, Table],
     published: pd.DataFrame,
     reasons: Sequence[Mapping[str, str]],
     indicative: bool,
+    figures: Collection[str] = (),
 ) -> pd.DataFrame:
-    """One row per published number and variant. ``printed`` must have them all; ``reconstructed`` may have some."""
+    """One row per published number and variant. ``printed`` must have them all; ``reconstructed`` may have some.
+
+    In ``figures``, the numbers of a panel's column are points on one ``curve``.
+    """
     cells = {
         (name, cell.variant, cell.panel, cell.row, cell.column): cell
         for name, table in exhibits.items()
         for cell in table.cells
     }
-    rows = []
+    rows, explanations = [], Reasons(reasons, exhibits)
     for variant in VARIANTS:
         for entry in published.to_dict("records"):
             cell = cells.get((entry["exhibit"], variant, entry["panel"], entry["row"], entry["column"]))
@@ -83,15 +64,24 @@ def score(
             stand_in = entry["exhibit"] in exhibits and exhibits[entry["exhibit"]].stand_in
             if cell is None and not (indicative or stand_in or entry["not_comparable"]):
                 raise ValueError(f"{paper}: no cell of ours stands for the published {list(entry.values())}.")
+            curve = ", ".join(filter(None, [entry["panel"], entry["column"], PARTS[entry["part"]]]))
             row = {"paper": paper, "exhibit": entry["exhibit"], "variant": variant, "indicative": indicative}
-            row |= _judged(entry, cell, stand_in)
-            if row["verdict"] == "differs":
-                row["reason"] = next(_reasons_for(row, reasons), "The cause is unknown.")
-            rows.append(row)
+            row |= {"cause": "", "evidence": "", "curve": curve if entry["exhibit"] in figures else ""}
+            rows.append(_judged(row, entry, cell, stand_in, explanations))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _judged(entry: Mapping[Any, Any], cell: Cell | None, stand_in: bool) -> dict[str, Any]:
+def read_scorecard(path: str | Path) -> pd.DataFrame:
+    """The first release gave no causes, and counted a curve's points one by one."""
+    scorecard = read_frame(path)
+    if "cause" in scorecard:
+        return scorecard
+    return scorecard.assign(cause=scorecard["verdict"].map({"differs": "unknown"}).fillna(""), evidence="", curve="")
+
+
+def _judged(
+    labels: Mapping[str, Any], entry: Mapping[Any, Any], cell: Cell | None, stand_in: bool, reasons: Reasons
+) -> dict[str, Any]:
     row, column = place(entry["panel"], entry["row"], entry["column"], entry["part"])
     published = float(entry["published"])
     replicated = math.nan if cell is None else getattr(cell, entry["part"])
@@ -105,7 +95,8 @@ def _judged(entry: Mapping[Any, Any], cell: Cell | None, stand_in: bool) -> dict
         else ""
     )
     found = "not comparable" if obstacle else verdict(published, replicated, rounding, mc_error)
-    return {
+    number = {
+        **labels,
         "row": row,
         "column": column,
         "published": published,
@@ -117,9 +108,7 @@ def _judged(entry: Mapping[Any, Any], cell: Cell | None, stand_in: bool) -> dict
         "reason": obstacle or ("The Monte Carlo error is too wide to tell." if found == "inconclusive" else ""),
     }
 
+    def reproduces(other: Cell) -> bool:
+        return verdict(published, other.value, rounding, other.mc_error) == "reproduced"
 
-def _reasons_for(row: Mapping[str, Any], reasons: Sequence[Mapping[str, str]]) -> Iterator[str]:
-    """Each entry has a ``reason``, and regular expressions for any of ``exhibit``, ``variant``, ``row``, ``column``."""
-    for entry in reasons:
-        if all(re.search(str(pattern), row[key]) for key, pattern in entry.items() if key != "reason"):
-            yield " ".join(entry["reason"].split())
+    return number | reasons.explain(number, reproduces) if found == "differs" else number

@@ -1,6 +1,7 @@
 """Summaries of replications, each with its Monte Carlo standard error."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,10 @@ def failure_note(replications: pd.DataFrame, by: Sequence[str] = ()) -> str:
         [replications[name] for name in [*by, "replication"]], dropna=False
     )
     outcomes, count = failed.any(), replications["replication"].nunique()
-    each = f"{counted(count, 'replication')}{' of each experiment' if len(outcomes) > count else ''}"
+    each = counted(count, "replication")
+    if len(outcomes) > count:
+        fewest = int(outcomes.groupby(level=list(range(len(by))), dropna=False).size().min())
+        each = f"{f'{fewest:,} to ' if fewest < count else ''}{each} of each experiment"
     if not outcomes.any():
         return f"{each}; none failed."
     commonest = replications["failure"][replications["failure"] != ""].mode().iloc[0].rstrip(".")
@@ -37,15 +41,29 @@ def convergence_note(unconverged: Iterable[str]) -> str:
     return f"Did NOT converge: {names}." if names else "Every fit converged."
 
 
-def with_error(values: ArrayLike, statistic: Callable[[Any], Any] = np.mean) -> tuple[float, float]:
-    """A statistic of the replications (the first axis) and its standard error, by resampling them."""
+def with_error(
+    values: ArrayLike, statistic: Callable[[Any], Any] | None = None, stacked: Callable[[Any], Any] | None = None
+) -> tuple[float, float]:
+    """A statistic of the replications (the first axis) and its standard error, by resampling them.
+
+    By default it is the mean. A ``stacked`` statistic is far faster: it takes many samples, along a new first axis.
+    """
     sample = np.asarray(values, float)
     if not len(sample):
         return np.nan, np.nan
+    of_each: Any = partial(np.mean, axis=1) if statistic is None else lambda rows: list(map(statistic, rows))
+    of_each = stacked or of_each
+    value = float(of_each(sample[None])[0])
     if len(sample) == 1:
-        return float(statistic(sample)), np.inf
+        return value, np.inf
     picks = np.random.default_rng(0).integers(len(sample), size=(RESAMPLES, len(sample)))
-    return float(statistic(sample)), round(float(np.std([statistic(sample[pick]) for pick in picks])), 12)
+    return value, round(float(np.std(of_each(sample[picks]))), 12)
+
+
+def one_sample_error(values: ArrayLike) -> float:
+    """The error of a mean of samples, where the paper reports one sample: √2 times it is that of their gap."""
+    sample = np.asarray(values, float)
+    return float(sample.std(ddof=1) * np.sqrt((1 + 1 / len(sample)) / 2)) if len(sample) > 1 else np.inf
 
 
 def percentage(events: ArrayLike) -> tuple[float, float]:

@@ -135,6 +135,7 @@ def _recovery(parameters: pd.DataFrame, elasticities: pd.DataFrame) -> Iterator[
         bool(parameters["converged"].all() and covered.mean() >= 0.8),
         f"{covered.sum()} of {len(covered)} cover; {without} more have no interval",
         stand_in=True,
+        source="ours",
     )
     errors = (elasticities["estimate"] - elasticities["truth"]).pow(2).groupby(elasticities["model"]).mean() ** 0.5
     yield Claim(
@@ -142,4 +143,5 @@ def _recovery(parameters: pd.DataFrame, elasticities: pd.DataFrame) -> Iterator[
         bool(errors["full"] < errors["model_2"] / 2),
         f"Root mean squared errors are {errors['full']:.4f} and {errors['model_2']:.4f}",
         stand_in=True,
+        source="ours",
     )

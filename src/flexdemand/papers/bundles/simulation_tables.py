@@ -1,9 +1,11 @@
 """Tables 1, 2 and 15."""
 
+from typing import Any
+
 import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
-from flexdemand.replication.summaries import failure_note, succeeded
+from flexdemand.replication.summaries import failure_note, one_sample_error, succeeded
 
 LABELS = {
     "prices_1": "Δp, cat. 1",
@@ -35,6 +37,10 @@ def table_2(counterfactuals: pd.DataFrame) -> Table:
     return _counterfactual_table(title, counterfactuals, ["supermarket merger", "nonlinear pricing"])
 
 
+def column_of(synergy: Any, model: Any) -> str:
+    return f"Γ = {synergy:g}, {model.lower()}".replace("-", "−")
+
+
 def _counterfactual_table(title: str, counterfactuals: pd.DataFrame, scenarios: list[str]) -> Table:
     results = succeeded(counterfactuals)
     results = results[results["scenario"].isin(scenarios)]
@@ -43,12 +49,10 @@ def _counterfactual_table(title: str, counterfactuals: pd.DataFrame, scenarios: 
         ["variant", "scenario", "synergy", "model"], sort=False
     ):
         panel, outcomes = PANELS[str(scenario)]
-        column = f"Γ = {synergy:g}, {str(model).lower()}".replace("-", "−")
         for outcome in outcomes:
             # Exact zeros come out of the price solver as 1e-10.
-            value, spread = (round(float(x), 6) for x in (samples[outcome].mean(), samples[outcome].std()))
-            error = spread * ((1 + 1 / len(samples)) / 2) ** 0.5
-            cells.append(Cell(LABELS[outcome], column, value, str(variant), panel, mc_error=error, digits=2))
+            value, error = (round(x, 6) for x in (samples[outcome].mean(), one_sample_error(samples[outcome])))
+            cells.append(Cell(LABELS[outcome], column_of(synergy, model), value, str(variant), panel, error, digits=2))
     negative = results.groupby(["variant", "scenario", "synergy", "model"])["negative_costs"].mean().max()
     notes = [
         "The estimated model sets Γ = 0 and is fitted by 2SLS. A cell is the mean, over markets and then over samples, "

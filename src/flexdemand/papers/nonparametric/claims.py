@@ -1,6 +1,7 @@
 """The paper's findings, checked against the stored estimates."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from flexdemand.papers.nonparametric.summaries import (
     accuracy,
     bands,
     covered,
+    reading_name,
 )
 from flexdemand.replication.claims import Claim, listed
 from flexdemand.replication.summaries import percentage, succeeded
@@ -25,13 +27,28 @@ def claims(
     many_goods: pd.DataFrame,
     coverage: pd.DataFrame,
     strawberries: pd.DataFrame,
+    market_level: pd.DataFrame,
+    open_choices: pd.DataFrame,
 ) -> list[Claim]:
+    others = pd.concat([market_level, open_choices])
+
+    def judged(exhibit: str, runs: pd.DataFrame, check: Callable[[pd.DataFrame], Iterable[Claim]]) -> list[Claim]:
+        """A reading replaces one estimator's rows, in the design on which it was run."""
+        readings: dict[str, dict[str, list[Claim]]] = {}
+        for reading, rows in others[others["exhibit"] == exhibit].groupby("reading", sort=False):
+            variant = rows["variant"].iloc[0] if "variant" in runs else "printed"
+            kept = runs[~runs["estimator"].isin(rows["estimator"])] if "estimator" in runs else runs.iloc[:0]
+            kept = kept[kept["variant"] == variant] if "variant" in runs else kept
+            name = "market-level instruments for BLP" if reading == "market_level" else reading_name(reading)
+            readings.setdefault(variant, {})[name] = list(check(pd.concat([kept, rows])))
+        return [claim.beside(readings.get(claim.variant, {})) for claim in check(runs)]
+
     return [
-        *_correct_model(bands(figure_1)),
-        *_degrees(degrees),
-        *_inattention(bands(figure_2)),
-        *_complements(bands(figure_3)),
-        *_many_goods(many_goods),
+        *judged("figure_1", figure_1, lambda runs: _correct_model(bands(runs))),
+        *judged("table_2", degrees, _degrees),
+        *judged("figure_2", figure_2, lambda runs: _inattention(bands(runs))),
+        *judged("figure_3", figure_3, lambda runs: _complements(bands(runs))),
+        *judged("table_3", many_goods, lambda runs: _many_goods(runs.astype({"goods": int}))),
         _coverage(coverage),
         *_strawberries(StrawberryResults(strawberries)),
     ]
@@ -124,6 +141,7 @@ def _coverage(coverage: pd.DataFrame) -> Claim:
         "The sieve standard errors give valid 95% intervals, without inequalities and at the highest degree.",
         bool(rates) and all(rate + 2.576 * error >= 95 for rate, error in rates),
         f"By price they cover in {listed((rate for rate, _ in rates), 1)} percent of replications.",
+        source="ours",
     )
 
 
@@ -154,4 +172,4 @@ def _strawberries(found: StrawberryResults) -> Iterator[Claim]:
         truth, npd, logit = (np.concatenate([both(m, q) for q in quantities]) for m in ("Truth", "NPD", MIXED_LOGIT))
         npd, logit = (np.abs(values / truth - 1).mean(keepdims=True) for values in (npd, logit))
         claim = "NPD's mean relative error in Tables 4, 6 and 7, against the known truth, is below mixed logit I's."
-        yield compared(claim, npd[0] < logit[0], npd, logit)
+        yield replace(compared(claim, npd[0] < logit[0], npd, logit), source="ours")

@@ -35,6 +35,12 @@ class SimulatedMarkets:
         prices[:, 0] = first_prices
         return cls(ones, design["xi_mean"] * ones, prices, 0.5 * ones)
 
+    def at_own_medians(self, first_prices: Floats) -> "SimulatedMarkets":
+        """All but the first good's price at this sample's medians."""
+        x, xi, prices, z = (np.tile(np.median(v, axis=0), (len(first_prices), 1)) for v in vars(self).values())
+        prices[:, 0] = first_prices
+        return SimulatedMarkets(x, xi, prices, z)
+
     def frame(self, shares: Floats) -> pd.DataFrame:
         markets, goods = shares.shape
         ids = {

@@ -1,6 +1,7 @@
 """One replication of each Monte Carlo experiment. All elasticities are those of the first good."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,12 @@ DEFAULTS = {"domain": "data", "logit_terms": True}
 
 
 def curves(
-    rng: np.random.Generator, design: Settings, figure: Settings, estimator: Settings, markets: int
+    rng: np.random.Generator,
+    design: Settings,
+    figure: Settings,
+    estimator: Settings,
+    markets: int,
+    only: str | None = None,
 ) -> pd.DataFrame:
     """Figures 1 to 3: both estimators' own and cross elasticities as the first good's price moves."""
     data = _simulate(design, markets, 2, rng)[0]
@@ -52,7 +58,8 @@ def curves(
         utilities = np.broadcast_to(np.median(delta - mean * prices, axis=0), moved.shape)
         return elasticities(moved, normal_logit(utilities, moved, mean, deviation))[:, 0].T.ravel()
 
-    return pd.concat([_attempt(rows, nonparametric, estimator="NPD"), _attempt(rows, mixed_logit, estimator="BLP")])
+    fits = {"NPD": nonparametric, "BLP": mixed_logit}
+    return pd.concat(_attempt(rows, fit, estimator=name) for name, fit in fits.items() if only in (None, name))
 
 
 def degrees(
@@ -68,7 +75,13 @@ def degrees(
 
 
 def many_goods(
-    rng: np.random.Generator, design: Settings, goods: int, degree: int, estimator: Settings, markets: int
+    rng: np.random.Generator,
+    design: Settings,
+    goods: int,
+    degree: int,
+    estimator: Settings,
+    markets: int,
+    only: str | None = None,
 ) -> pd.DataFrame:
     """Table 3. The paper names no inequalities for it, so its NPD has none; two fits with them are kept beside it."""
     data, rows = _simulate(design, markets, goods, rng)
@@ -82,7 +95,7 @@ def many_goods(
     def by(name: str) -> pd.DataFrame:
         return _attempt(rows, lambda: _medians(fits[name]()), estimator=name)
 
-    return pd.concat(map(by, fits))
+    return pd.concat(map(by, [only] if only else fits))
 
 
 def coverage(
@@ -141,7 +154,7 @@ def _nonparametric(
     fit = fit_nonparametric(
         data,
         spec,
-        degree=Degree(*degree),
+        degree=replace(Degree(*degree), extra_instruments=settings.get("extra_instruments", 0)),
         restrictions=restrictions,
         complements=False,
         logit_terms=settings["logit_terms"],
@@ -153,10 +166,25 @@ def _nonparametric(
 
 def _mixed_logit(data: Markets, linear: str, random: str, settings: Settings) -> GmmFit:
     spec = Specification(linear=linear, random=random, instruments=settings["blp_instruments"])
+    if settings.get("market_level"):
+        data, names = _market_level(data)
+        spec = replace(spec, instruments=names, endogenous=["prices", "x"])
     fit = fit_mixed_logit(data, spec, steps=1, integration=Integration("gauss", settings["blp_nodes"]))
     if not fit.converged:
         raise ArithmeticError("The GMM search did not converge.")
     return fit
+
+
+def _market_level(data: Markets) -> tuple[Markets, list[str]]:
+    """Every good's ``x`` and ``z`` and their squares, as the same columns in each row of a market."""
+    products, goods = data.table.frame, len(data.product_ids)
+    columns = {
+        f"{name}_{good}_{power}": np.repeat(values**power, goods)
+        for name in ("x", "z")
+        for good, values in enumerate(products[name].to_numpy().reshape(-1, goods).T)
+        for power in (1, 2)
+    }
+    return Markets(products.assign(**columns)), list(columns)
 
 
 def _medians(fit: NonparametricFit | GmmFit) -> Floats:

@@ -1,7 +1,6 @@
 """The application of Section 5. Each job returns rows of ``model``, ``quantity``, ``item`` and ``estimate``."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.cross_validation import halves
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
+from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.inference.bootstrap import Bootstrap
 from flexdemand.inference.score_bootstrap import uniform_critical_value
@@ -48,7 +48,7 @@ MIXED_LOGIT_INSTRUMENTS = (
 
 def truth(products: pd.DataFrame, centre: Settings, tax_rate: float, priced_markets: int) -> pd.DataFrame:
     """The stand-in's own answers. A real extract has none."""
-    size = _rows(
+    size = rows_of(
         "Data",
         {("markets", ""): len(products) / 2, ("markets", "priced"): len(sampled_markets(products, priced_markets))},
     )
@@ -61,27 +61,54 @@ def truth(products: pd.DataFrame, centre: Settings, tax_rate: float, priced_mark
         *(np.median(v, keepdims=True) for v in (demand.outside_price, demand.income)),
     )
     found = medians(demand, products, tax_rate, priced_markets)[0] | organic_curve(typical, prices)
-    return pd.concat([size, _rows("Truth", found)])
+    return pd.concat([size, rows_of("Truth", found)])
+
+
+def fit_index(
+    data: Markets,
+    index: Specification,
+    estimator: Settings,
+    degree: Degree | list[Degree],
+    seed: int | np.random.Generator = 0,
+) -> NonparametricFit:
+    return fit_nonparametric(
+        data,
+        index,
+        degree=degree,
+        restrictions=Restrictions(domain=estimator["domain"]),
+        shifters=["outside_price", "income"],
+        complements=False,
+        logit_terms=estimator["logit_terms"],
+        seed=seed,
+    )
+
+
+def specification(model: str) -> Specification:
+    """Equation (7), whose price coefficient takes two values, with the constants of model I, II or III."""
+    return Specification(
+        linear=f"{CONSTANTS[model]} + {UTILITY}",
+        random="0 + prices",
+        types=2,
+        instruments=MIXED_LOGIT_INSTRUMENTS,
+        endogenous=["prices", "outside_price"],
+    )
+
+
+def with_rivals(products: pd.DataFrame) -> pd.DataFrame:
+    names = ("hausman_price", "spot_price")
+    return products.assign(**{f"rival_{name}": by_good(products, name)[:, ::-1].ravel() for name in names})
 
 
 def nonparametric(rng: np.random.Generator, products: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     data, prices = Markets(products), by_good(products, "prices")
     degrees = [Degree(*degree) for degree in settings["degrees"]]
-    estimate = partial(
-        fit_nonparametric,
-        data,
-        INDEX,
-        restrictions=Restrictions(domain=settings["estimator"]["domain"]),
-        shifters=["outside_price", "income"],
-        complements=False,
-        logit_terms=settings["estimator"]["logit_terms"],
-    )
-    fit = estimate(degree=degrees, seed=rng)  # its first use, as in `mixed_logit`, so that both see the same halves
+    # The generator's first use, as in `mixed_logit`, so that both see the same halves.
+    fit = fit_index(data, INDEX, settings["estimator"], degrees, rng)
     tried = fit.cross_validation
     assert tried is not None
     best = int(np.nanargmin(tried["mse"]))  # the paper's criterion, which is not the library's
     if degrees[best] != fit.degree:
-        fit = estimate(degree=degrees[best])
+        fit = fit_index(data, INDEX, settings["estimator"], degrees[best])
     totals = [2 * (degree.shares + degree.prices + degree.shifters) for degree in degrees]
     facts: dict[Any, Any] = {("mse", ""): tried["mse"][best], ("degree", ""): totals[best]}
     for name in ("mse", "criterion"):
@@ -99,25 +126,16 @@ def nonparametric(rng: np.random.Generator, products: pd.DataFrame, settings: Se
 
     quantiles = dict(zip(GOODS, INDEX_QUANTILES, strict=True))
     curve = fit.elasticity_curve("organic", prices=curve_prices(prices), index_quantiles=quantiles, seed=rng)
-    band = _rows("NPD", {("curve", str(point)): value for point, value in enumerate(curve["elasticity"])}).assign(
+    band = rows_of("NPD", {("curve", str(point)): value for point, value in enumerate(curve["elasticity"])}).assign(
         std_error=curve["std_error"], lower=curve["band_lower"], upper=curve["band_upper"], price=curve["prices"]
     )
-    return pd.concat([_with_errors(_rows("NPD", found | facts), drawn), band])
+    return pd.concat([_with_errors(rows_of("NPD", found | facts), drawn), band])
 
 
 def mixed_logit(rng: np.random.Generator, products: pd.DataFrame, model: str, settings: Settings) -> pd.DataFrame:
-    """Equation (7), whose price coefficient takes two values, with the constants of model I, II or III."""
     prices = by_good(products, "prices")
     folds = halves(len(prices), None, rng)
-    rivals = {f"rival_{name}": by_good(products, name)[:, ::-1].ravel() for name in ("hausman_price", "spot_price")}
-    products = products.assign(**rivals)
-    spec = Specification(
-        linear=f"{CONSTANTS[model]} + {UTILITY}",
-        random="0 + prices",
-        types=2,
-        instruments=MIXED_LOGIT_INSTRUMENTS,
-        endogenous=["prices", "outside_price"],
-    )
+    products, spec = with_rivals(products), specification(model)
     fit = fit_mixed_logit(Markets(products), spec, steps=1, search=SEARCH)
     facts = {("parameter", label): value for label, value in _by_label(fit).items()}
     facts[("converged", "")] = fit.converged
@@ -134,7 +152,7 @@ def mixed_logit(rng: np.random.Generator, products: pd.DataFrame, model: str, se
         draws=settings["bootstrap_draws"],
         seed=rng,
     )
-    rows = _with_errors(_rows(f"Mixed logit ({model})", found | facts), drawn)
+    rows = _with_errors(rows_of(f"Mixed logit ({model})", found | facts), drawn)
     on_curve, curves = rows["quantity"] == "curve", drawn.draws["curve"].to_numpy()
     reach = uniform_critical_value((curves - curves.mean(axis=0)).T, 0.95, 5000, rng) * rows["std_error"].where(
         on_curve
@@ -162,7 +180,7 @@ def _by_label(fit: GmmFit) -> dict[str, float]:
     return {str(label): value for label, value in fit.estimates["estimate"].items()}
 
 
-def _rows(model: str, values: Mapping[Any, Any]) -> pd.DataFrame:
+def rows_of(model: str, values: Mapping[Any, Any]) -> pd.DataFrame:
     rows = [(model, quantity, item, float(value)) for (quantity, item), value in values.items()]
     return pd.DataFrame(rows, columns=["model", "quantity", "item", "estimate"])
 
@@ -170,4 +188,4 @@ def _rows(model: str, values: Mapping[Any, Any]) -> pd.DataFrame:
 def _with_errors(rows: pd.DataFrame, drawn: Bootstrap) -> pd.DataFrame:
     errors = drawn.draws.std().reindex(pd.MultiIndex.from_frame(rows[["quantity", "item"]])).to_numpy()
     counts = {("draws", "succeeded"): len(drawn.draws), ("draws", "failed"): len(drawn.failures)}
-    return pd.concat([rows.assign(std_error=errors), _rows(rows["model"].iloc[0], counts)], ignore_index=True)
+    return pd.concat([rows.assign(std_error=errors), rows_of(rows["model"].iloc[0], counts)], ignore_index=True)

@@ -21,9 +21,13 @@ def accuracy(replications: pd.DataFrame) -> dict[str, tuple[float, float]]:
     pairs = succeeded(replications)[["estimate", "truth"]].to_numpy()
     return {
         "Bias": with_error(pairs[:, 0] - pairs[:, 1]),
-        "S.E.": with_error(pairs[:, 0], np.std),
+        "S.E.": with_error(pairs[:, 0], stacked=partial(np.std, axis=1)),
         "MSE": with_error((pairs[:, 0] - truth) ** 2),
     }
+
+
+def reading_name(key: object) -> str:
+    return str(key).replace("_", " ")
 
 
 def bands(curves: pd.DataFrame) -> pd.DataFrame:
@@ -31,7 +35,7 @@ def bands(curves: pd.DataFrame) -> pd.DataFrame:
     keys, rows = ["variant", "measure", "estimator", "price"], []
     for key, group in curves.groupby(keys, sort=False):
         estimates = succeeded(group)["estimate"]
-        ends = [with_error(estimates, partial(_quantile, level=level)) for level in (0.025, 0.975)]
+        ends = [with_error(estimates, stacked=partial(_quantiles, level=level)) for level in (0.025, 0.975)]
         rows.append((*key, group["truth"].iloc[0], estimates.mean(), *ends[0], *ends[1]))
     return pd.DataFrame(rows, columns=[*keys, "truth", "mean", "lower", "lower_error", "upper", "upper_error"])
 
@@ -62,6 +66,7 @@ class StrawberryResults:
         return Cell(row, column, value, std_error=error, truth=self.value("Truth", quantity, item), digits=3)
 
 
-def _quantile(values: Floats, level: float) -> float:
-    """As ``np.quantile``, which takes ten times as long on so few values."""
-    return float(np.interp(level * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+def _quantiles(samples: Floats, level: float) -> Floats:
+    """As ``np.quantile`` of each row, which takes several times as long."""
+    ordered, (rank, part) = np.sort(samples), divmod(level * (samples.shape[1] - 1), 1)
+    return (1 - part) * ordered[:, int(rank)] + part * ordered[:, int(np.ceil(rank + part))]

@@ -14,10 +14,21 @@ from flexdemand.papers.nonparametric.summaries import (
     StrawberryResults,
     accuracy,
     covered,
+    reading_name,
 )
-from flexdemand.replication.summaries import convergence_note, failure_note, percentage, succeeded, with_error
+from flexdemand.replication.summaries import (
+    convergence_note,
+    failure_note,
+    one_sample_error,
+    percentage,
+    succeeded,
+    with_error,
+)
 
-TRUTH_NOTE = "Elasticities are good 1's medians over markets; the truth is the mean of the samples' true medians."
+TRUTH_NOTE = (
+    "Elasticities are good 1's medians over markets. The truth is the mean of the samples' true medians, and its ± "
+    "allows for a published truth that is one sample's. S.E. is the estimates' standard deviation."
+)
 
 
 def table_1() -> Table:
@@ -30,23 +41,31 @@ def table_1() -> Table:
     return Table("Table 1: the number of parameters", cells, [note])
 
 
-def table_2(degrees: pd.DataFrame) -> Table:
-    cells = []
-    for measure, panel in MEASURES.items():
-        rows = degrees[degrees["measure"] == measure]
-        for position, (degree, group) in enumerate(rows.groupby("degree")):
-            numbers = ({} if position else {"True": with_error(group["truth"])}) | accuracy(group)
-            cells += _cells(f"Degree {degree:g}", numbers, panel)
-    notes = [TRUTH_NOTE, "A degree is the sum over the four arguments.", failure_note(degrees, ["degree"])]
+def table_2(degrees: pd.DataFrame, open_choices: pd.DataFrame) -> Table:
+    cells, others = [], open_choices[open_choices["exhibit"] == "table_2"]
+    for variant, runs in [("printed", degrees), *others.groupby("reading", sort=False)]:
+        for measure, panel in MEASURES.items():
+            for position, (_, group) in enumerate(runs[runs["measure"] == measure].groupby("degree")):
+                truth = _truth(group) if variant == "printed" and not position else {}
+                cells += _cells(
+                    f"Degree {group['degree'].iloc[0]:g}", truth | accuracy(group), panel, reading_name(variant)
+                )
+    notes = [
+        TRUTH_NOTE,
+        f"A degree is the sum over the four arguments. {failure_note(degrees, ['degree'])}",
+        "The other variants are readings of ours, none of them fitted: shares rescaled to their range, and instruments "
+        f"of one degree more. They have {failure_note(others, ['reading', 'degree'])}",
+    ]
     return Table("Table 2: the nonparametric estimator as the degree varies", cells, notes)
 
 
-def table_3(many_goods: pd.DataFrame) -> Table:
-    cells = []
+def table_3(many_goods: pd.DataFrame, market_level: pd.DataFrame) -> Table:
+    cells, added = [], market_level[market_level["exhibit"] == "table_3"].assign(estimator="BLP, reconstructed")
+    runs = pd.concat([many_goods, added]).astype({"goods": int})
     for measure, panel in MEASURES.items():
-        for goods, rows in many_goods[many_goods["measure"] == measure].groupby("goods", sort=False):
+        for goods, rows in runs[runs["measure"] == measure].groupby("goods", sort=False):
             fits = dict(list(rows.groupby("estimator", sort=False)))
-            cells += _cells(f"J = {goods}", {"True": with_error(fits["BLP"]["truth"])}, panel)
+            cells += _cells(f"J = {goods}", _truth(fits["BLP"]), panel)
             for name, group in fits.items():
                 estimator, _, variant = str(name).partition(", ")
                 numbers = {f"{estimator} {column}": pair for column, pair in accuracy(group).items()}
@@ -55,8 +74,10 @@ def table_3(many_goods: pd.DataFrame) -> Table:
         TRUTH_NOTE,
         "Both models are misspecified. NPD is exchangeable, with prices in the index. The paper names no inequalities "
         "here, so 'printed' has none; 'constrained' adds monotonicity and dominance, and 'logit terms' also has the "
-        "library's default basis.",
-        failure_note(many_goods, ["goods", "estimator"]),
+        f"library's default basis. {failure_note(many_goods, ['goods', 'estimator'])}",
+        "The paper does not give BLP's instruments. 'printed' has a good's own x and z, its rivals' sums, and their "
+        "squares. 'reconstructed' has every good's x and z and their squares, the same in each good's row: one fitted "
+        f"choice, the best of about ten for Figure 3. It has {failure_note(added, ['goods'])}",
     ]
     return Table("Table 3: both estimators as the number of goods varies", cells, notes)
 
@@ -146,6 +167,10 @@ def table_7(strawberries: pd.DataFrame) -> Table:
         *_health(found, models),
     ]
     return Table("Table 7: the effect of multiproduct pricing", cells, notes, found.stand_in)
+
+
+def _truth(samples: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    return {"True": (samples["truth"].mean(), one_sample_error(samples["truth"]))}
 
 
 def _cells(

@@ -8,6 +8,7 @@ import pandas as pd
 from flexdemand.papers.outside_share.median_market import ELASTICITIES
 from flexdemand.papers.outside_share.summaries import PARAMETERS, SYMBOLS, by_variant, interval, span
 from flexdemand.replication.claims import Claim
+from flexdemand.replication.scorecard import VARIANTS
 from flexdemand.replication.summaries import percentage, succeeded
 
 
@@ -49,21 +50,26 @@ def _identification(
         all(low <= market[name] <= high for name, (low, high) in spans.items()),
         ", ".join(f"{name} = {market[name]:.3f} in {interval(limits, 3)}" for name, limits in spans.items()),
     )
-    for variant in ("printed", "reconstructed"):
-        points = by_variant(agnostic_sets)[variant]
-        spans = {name: span(points, name) for name in PARAMETERS}
-        yield Claim(
-            "With nothing known of the outside share, plain logit (λ = 0) is still ruled out.",
-            spans["lambda"][0] > 0,
-            f"λ {interval(spans['lambda'])}",
-            variant,
-        )
-        yield Claim(
-            "With nothing known of the outside share, no α or β in the box is ruled out.",
-            all(np.allclose(spans[name], _ends(points.iloc[0], f"{name}_box")) for name in ("alpha", "beta")),
-            f"α {interval(spans['alpha'])}, β {interval(spans['beta'])}",
-            variant,
-        )
+    # The two variants differ only in what the paper leaves open: the directions, and how near to 0 and 1 they look.
+    found = {variant: list(_agnostic(variant, by_variant(agnostic_sets)[variant])) for variant in VARIANTS}
+    for variant, other in (VARIANTS, VARIANTS[::-1]):
+        yield from (claim.beside({f"the {other} directions and limits": found[other]}) for claim in found[variant])
+
+
+def _agnostic(variant: str, points: pd.DataFrame) -> Iterator[Claim]:
+    spans = {name: span(points, name) for name in PARAMETERS}
+    yield Claim(
+        "With nothing known of the outside share, plain logit (λ = 0) is still ruled out.",
+        spans["lambda"][0] > 0,
+        f"λ {interval(spans['lambda'])}.",
+        variant,
+    )
+    yield Claim(
+        "With nothing known of the outside share, no α or β in the box is ruled out.",
+        all(np.allclose(spans[name], _ends(points.iloc[0], f"{name}_box")) for name in ("alpha", "beta")),
+        f"α {interval(spans['alpha'])}, β {interval(spans['beta'])}.",
+        variant,
+    )
 
 
 def _cereal(variant: str, rows: pd.DataFrame) -> Iterator[Claim]:
@@ -99,6 +105,7 @@ def _coverage(rows: pd.DataFrame) -> Claim:
         least + 2.576 * error >= level,
         f"The least coverage over {groups.ngroups} designs and critical values is {least:.1f}% (±{error:.1f}), at a "
         f"level of {level:g}%.",
+        source="ours",
     )
 
 

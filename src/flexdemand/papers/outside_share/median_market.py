@@ -27,7 +27,7 @@ def project(
     centre = float(np.median(outside))
     # One copy of the market for each outside share, so that they are inverted together.
     structure = structure_of(two_goods(np.tile(prices, (OUTSIDE_POINTS, 1)), shares), nodes)
-    true = _outcomes(structure, np.full(OUTSIDE_POINTS, centre), truth["lambda"], [(truth["alpha"], truth["beta"])])
+    true = outcomes_at(structure, np.full(OUTSIDE_POINTS, centre), truth["lambda"], [(truth["alpha"], truth["beta"])])
     market = true.iloc[:1].assign(
         share1=shares[0], share2=shares[1], price1=prices[0], price2=prices[1], outside=centre
     )
@@ -36,7 +36,7 @@ def project(
     for _, points in sets.dropna(subset="lambda").groupby(["replication", "variant"], sort=False):
         grid = centre + points["half_width"].iloc[0] * np.linspace(-1, 1, OUTSIDE_POINTS)
         found = pd.concat(
-            _outcomes(structure, grid, corners["lambda"].iloc[0], corners[["alpha", "beta"]].to_numpy().tolist())
+            outcomes_at(structure, grid, corners["lambda"].iloc[0], corners[["alpha", "beta"]].to_numpy().tolist())
             for _, corners in points.groupby("lambda")
         )
         first = points.iloc[0]
@@ -44,7 +44,7 @@ def project(
     return {"market": market, "projections": pd.concat(frames, ignore_index=True)}
 
 
-def _outcomes(
+def outcomes_at(
     structure: Structure, outside: Floats, deviation: float, corners: list[tuple[float, float]]
 ) -> pd.DataFrame:
     theta, (block,) = np.array([deviation]), structure.model.blocks

@@ -1,6 +1,7 @@
 """The paper's printed numbers as tables, and our sensitivity checks and Monte Carlo."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,12 +10,14 @@ from flexdemand.display.tables import Cell, Table, number
 from flexdemand.papers.outside_share.cereal import SEARCHED
 from flexdemand.papers.outside_share.median_market import ELASTICITIES
 from flexdemand.papers.outside_share.summaries import PARAMETERS, SYMBOLS, TEST_NAMES, by_variant, ends
+from flexdemand.replication.published import address
 from flexdemand.replication.summaries import failure_note, percentage, succeeded
 
 CEREAL_VARIANTS = (
     "printed: Nevo's full model, in a box of three standard errors around our estimates. reconstructed: the model "
     "without price × income², in the published box."
 )
+OWN_BOX = "three standard errors around the reconstructed estimates"
 EXPERIMENTS = {"illustration": "Section 2.4's design", "panel": "Ten products with effects, assortments varying"}
 
 
@@ -86,20 +89,30 @@ def section_4(cereal_estimates: pd.DataFrame, cereal_intervals: pd.DataFrame) ->
             cells.append(Cell(row, "Estimate", sign * value, variant, "BLP estimates", std_error=error, digits=3))
         sets = cereal_intervals.query("variant == @variant and check == 'method'").set_index("setting")
         main = sets.to_dict("index")["multiplier"]
-        for name in SEARCHED:
-            cells += _interval(SYMBOLS[name], main, variant, "Confidence set", name)
-            for end in ("lower", "upper") if variant == "printed" else ():  # the other box is the published one
-                cells.append(
-                    Cell(SYMBOLS[name], end.title(), main[f"{name}_box_{end}"], variant, "Search box", digits=2)
-                )
+        # The paper drew its instruments once, and so did we.
+        draws = cereal_intervals.query("variant == @variant and check == 'draw'").std(numeric_only=True).round(6)
+        for name, (label, sign) in SEARCHED.items():
+            for cell in _interval(SYMBOLS[name], main, variant, "Confidence set", name):
+                cells.append(replace(cell, mc_error=draws[f"{name}_{cell.column.lower()}"]))
+            value, error = estimates.loc[[label], ["estimate", "std_error"]].to_numpy()[0]
+            for end, limit in (("Lower", sign * value - 3 * error), ("Upper", sign * value + 3 * error)):
+                cell = Cell(SYMBOLS[name], end, limit, panel="Search box", digits=2)
+                if variant != "printed":  # whose own box is the published one; all sets but α's fill their boxes
+                    panels = ["Search box", *["Confidence set"] * (name != "alpha")]
+                    about = "\n".join(address("section_4", panel, cell.row, end) for panel in panels)
+                    cell = replace(cell, variant=OWN_BOX, about=about)
+                cells.append(cell)
         for method, found in sets.to_dict("index").items():
             cells += _interval(TEST_NAMES[str(method)], found, variant, "α by critical value")
-        cells.append(Cell("Instrument functions", "Count", main["cells"], variant, "Hypercubes", digits=0))
+        cells.append(
+            Cell("Instrument functions", "Count", main["cells"], variant, "Hypercubes", draws["cells"], digits=0)
+        )
         notes.append(f"{variant}: the GMM objective is {estimates['objective'].iloc[0]:.4f}.")
     notes.append(
         f"{main['level']:.0%} sets, with the outside share within ±{main['half_width']:g} of the observed one and the "
         f"product effects frozen at their estimates. The seed drew instruments {main['instruments']}. With product "
-        "effects β₁ is a normalisation: its estimate is by minimum distance. (box) marks a bound that the box sets."
+        "effects β₁ is a normalisation: its estimate is by minimum distance. (box) marks a bound that the box sets. "
+        "± is the deviation over other draws of the instruments."
     )
     return Table("Section 4: Nevo's cereal data", cells, notes)
 
