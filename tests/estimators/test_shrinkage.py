@@ -90,6 +90,12 @@ def test_under_an_endless_penalty_it_is_the_iv_logit_with_its_standard_error(poo
     assert ours["std_error"] / ours["estimate"] == pytest.approx(theirs["std_error"] / theirs["estimate"], rel=0.03)
 
 
+def test_a_wild_fit_falls_back_toward_the_logit_and_says_so(rich, monkeypatch):
+    monkeypatch.setattr(solution, "MOST_TIMES", 1.0)  # any departure counts as wild
+    fit = fd.fit_nonparametric(rich.data, rich.spec, shrinkage=True, complements=False)
+    assert fit.shrinkage["parameters"] < rich.fit.shrinkage["parameters"] / 2 and "wild fit" in repr(fit)
+
+
 def test_repeating_every_market_within_its_cluster_adds_no_information():
     once = Case(replace(DESIGNS["chain"], stores=1), spec={"clusters": "week"})
     copies = pd.concat([once.frame.assign(market_ids=once.frame["market_ids"] + 1000 * k) for k in range(4)])

@@ -29,7 +29,7 @@ def nonparametric_state(fit: NonparametricFit) -> State:
     arguments = {"degree": fit.degree, **vars(fit.options), "goods": None if added is None else added.column}
     if isinstance(solution, Shrunk):
         inverse = solution.model.inverse
-        found |= {"pilot": solution.pilot, "penalty": solution.penalty}
+        found |= {"pilot": solution.pilot, "penalty": solution.penalty, "capped": solution.capped}
         found |= {"axes": vars(inverse.axes), "exponents": inverse.monomials.exponents}
     if added is not None:
         weights = {name: [_plain(value) for value in values.tolist()] for name, values in added.weights.items()}
@@ -49,7 +49,10 @@ def nonparametric_fit(data: Markets, state: State) -> NonparametricFit:
         model = ShrunkModel.of(*parts)
         inverse = replace(model.inverse, axes=Axes(**found["axes"]), monomials=Monomials(found["exponents"]))
         return NonparametricFit(
-            Shrunk(replace(model, inverse=inverse), optimum, found["pilot"], found["penalty"]), added
+            Shrunk(
+                replace(model, inverse=inverse), optimum, found["pilot"], found["penalty"], found.get("capped", False)
+            ),
+            added,
         )
     tried = None if found["cross_validation"] is None else pd.DataFrame(found["cross_validation"])
     return NonparametricFit(Unshrunk(Model.of(*parts), optimum, tried), added)

@@ -29,6 +29,22 @@ def medians(
 
     Also each counterfactual's prices in that sample.
     """
+    answers, equilibria = by_market(demand, products, tax_rate, count)
+    return summarised(answers, equilibria), equilibria
+
+
+def summarised(answers: dict[Any, Floats], equilibria: dict[str, Floats]) -> dict[Any, float]:
+    found = {
+        key: float(np.mean(values)) if key[0] == "negative costs" else pd.Series(values).median()
+        for key, values in answers.items()
+    }
+    return found | {("unsolved", name): np.isnan(after[:, 0]).mean() for name, after in equilibria.items()}
+
+
+def by_market(
+    demand: Demand, products: pd.DataFrame, tax_rate: float, count: int
+) -> tuple[dict[Any, Floats], dict[str, Floats]]:
+    """Each answer by quantity and good, with NaN where there is no equilibrium; and each counterfactual's prices."""
     prices, markets = by_good(products, "prices"), sampled_markets(products, count)
     response = demand.respond(prices)
     monopoly, duopoly = (ownership(np.broadcast_to(firms, prices.shape)) for firms in ([0, 0], [0, 1]))
@@ -36,19 +52,19 @@ def medians(
     before, costs = prices[markets], (prices - markups)[markets]
     observed = Game(demand.take(markets), before, costs, monopoly[markets])
     equilibria = {"duopoly": replace(observed, weights=duopoly[markets]).solve().prices}
-    found: dict[Any, float] = {}
+    found: dict[Any, Floats] = {}
     for j, good in enumerate(GOODS):
         tax = tax_rate * before * np.eye(2)[j]
         equilibria[good] = replace(observed, tax=tax).solve().prices
-        by_market = {
+        answers = {
             "own elasticity": slopes[:, j, j],
             "cross elasticity": slopes[:, j, 1 - j],
             "pass-through": (equilibria[good] - before)[:, j] / tax[:, j],
             "portfolio effect": ((before - equilibria["duopoly"]) / (before - costs))[:, j],
+            "negative costs": 1.0 * (markups[:, j] > prices[:, j]),
         }
-        found |= {(name, good): pd.Series(values).median() for name, values in by_market.items()}
-        found["negative costs", good] = float(np.mean(markups[:, j] > prices[:, j]))
-    return found | {("unsolved", name): np.isnan(after[:, 0]).mean() for name, after in equilibria.items()}, equilibria
+        found |= {(name, good): values for name, values in answers.items()}
+    return found, equilibria
 
 
 def drawn_medians(products: pd.DataFrame, settings: Settings) -> Callable[[fits.Fit], dict[Any, float]]:

@@ -19,14 +19,18 @@ def loadings(traits: Ints) -> Floats:
     return np.c_[traits[:, :-1], groups, np.zeros(len(traits))]
 
 
-def best_penalty(slopes: Floats, left: Floats, traits: Ints, start: Floats) -> Floats:
+def best_penalty(slopes: Floats, left: Floats, traits: Ints, start: Floats, cap: float | None = None) -> Floats:
     """The most probable penalty if ``left = slopes @ x + noise``, and each ``x`` is normal with the penalty's variance.
 
-    Where the data say little it stays near the usual one, under which slopes differ from the logit's by tenths.
+    Where the data say little it stays near the usual one, under which slopes differ from the logit's by tenths. Its
+    variances are at most ``cap`` times those.
     """
     if not len(left):
         return USUAL
-    logs = loadings(traits)
+    logs, limits = loadings(traits), np.array(LIMITS)
+    if cap is not None:
+        limits[:-1, 1] = USUAL[:-1]
+        limits[:3, 1] += np.log(cap)
 
     def loss(penalty: Floats) -> tuple[float, Floats]:
         scaled, noise, gap = slopes * np.exp(logs @ penalty / 2), np.exp(penalty[-1]), (penalty - USUAL) / DOUBT
@@ -39,4 +43,4 @@ def best_penalty(slopes: Floats, left: Floats, traits: Ints, start: Floats) -> F
         slope[-1] = noise * (np.sum(inverse_root**2) - weighted @ weighted)
         return 2 * np.log(root.diagonal()).sum() + left @ weighted + gap @ gap, slope + 2 * gap / DOUBT
 
-    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=LIMITS, options={"gtol": 0.05}).x
+    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options={"gtol": 0.05}).x

@@ -22,6 +22,9 @@ from flexdemand.estimators.nonparametric.size import describe
 MOST_ROUNDS = 10
 SETTLED = 0.1  # the change in the residuals, over their deviation, below which the weights need no further round
 STUCK = 1.5  # the noise above which a second search is tried
+# A fit is wild if more of its own slopes than this are positive, or if they are this many times off the logit's. The
+# logit's are roughly a mean of the true ones under any demand. Its variances are then capped at parts of the usual.
+MOST_RISING, MOST_TIMES, CAPS = 0.05, 2.5, (1.0, 0.1, 0.01)
 DRAW_MARKETS = 500  # at which a draw meets the restrictions; the estimate meets them at all
 LITTLE, NOISY = 0.5, 2.0
 COMPLEMENTS_LEVEL = 1e-4
@@ -33,6 +36,7 @@ class Shrunk:
     optimum: Optimum
     pilot: Floats  # the coefficients whose residuals weight the moments
     penalty: Floats
+    capped: bool = False  # whether the penalty was made stronger than the data chose
     cross_validation = None
 
     @classmethod
@@ -40,14 +44,19 @@ class Shrunk:
         """Search from the logit. Far from the truth, misfit can pass for noise and hold the search there.
 
         So where much noise is left, a bolder search is tried. On real data that one often bends to faults of the
-        instruments, and it is kept only if it makes both the noise and the shocks clearly smaller.
+        instruments, and it is kept only if it makes both the noise and the shocks clearly smaller. A search that runs
+        wild starts again, with a stronger penalty.
         """
-        found = _search(model, bold=False)
+        found = _search(model)
+        capped = not found.sound
+        for cap in CAPS:
+            found = found if found.sound else _search(model, cap=cap)
         if found.posterior.noise > STUCK:
             with suppress(InputError):
                 other = _search(model, bold=True)
                 quieter = other.posterior.noise < found.posterior.noise / STUCK and other.shocks < 0.9 * found.shocks
-                found = other if other.settled and quieter else found
+                if other.sound and quieter:
+                    found, capped = other, False
         posterior = found.posterior
         coefficients, met = model.checks(len(model.sample)).nearest(posterior.scaled, posterior.moves)
         status = "optimal" if found.settled else "weights still changing"
@@ -55,7 +64,7 @@ class Shrunk:
         optimum = Optimum(
             coefficients, float(gaps @ gaps), status if met else "restrictions met by moving to the logit"
         )
-        solution = cls(model, optimum, found.pilot, found.penalty)
+        solution = cls(model, optimum, found.pilot, found.penalty, capped)
         vars(solution)["posterior"] = posterior
         return solution
 
@@ -127,6 +136,11 @@ class Shrunk:
                 "The data say little about the form of demand. Where they are silent the fit is the logit, and its "
                 "intervals assume that demand's slopes differ from the logit's by tenths."
             )
+        if self.capped:
+            notes.append(
+                "The data's own penalty gave a wild fit, so a stronger one is used. An instrument may be faulty, and "
+                "the intervals too narrow."
+            )
         if moved["noise"] > NOISY:
             cure = "; if markets share shocks, as stores do in a week, set `clusters`" * (sample.clusters is None)
             notes.append(
@@ -154,16 +168,17 @@ class _Search(NamedTuple):
     penalty: Floats
     settled: bool
     shocks: float  # their deviation
+    sound: bool  # settled, and not wild before any restriction
 
 
-def _search(model: ShrunkModel, bold: bool) -> _Search:
+def _search(model: ShrunkModel, bold: bool = False, cap: float | None = None) -> _Search:
     """A few rounds of: weight the moments, choose the penalty, and move to the optimum. Only the first is ``bold``."""
     found, penalty = model.logit_coefficients, USUAL
     residuals = model.residuals(found)
     floor = 1e-5 * model.sample.terms[..., 0].std()  # an exact fit's residuals are rounding errors
     for _ in range(MOST_ROUNDS):
         pilot, system = found, model.system(found, bold)
-        penalty = best_penalty(system.contrasts, system.left, model.prior.traits, penalty)
+        penalty = best_penalty(system.contrasts, system.left, model.prior.traits, penalty, cap)
         if not (posterior := model.posterior(system, penalty)).scaled[-1] > 0:
             raise model.sample.data.table.error(
                 f"once demand may differ from a logit, the coefficient on {model.sample.labels[0]!r} changes sign. "
@@ -173,4 +188,12 @@ def _search(model: ShrunkModel, bold: bool) -> _Search:
         if settled := not bold and bool((residuals - before).std() < max(SETTLED * before.std(), floor)):
             break
         bold = False
-    return _Search(posterior, pilot, penalty, settled, float(residuals.std()))
+    sample, markets = model.sample, np.arange(0, len(model.sample), len(model.sample) // DRAW_MARKETS + 1)
+    prices = sample.data.prices[sample.rows[markets]]
+    own, logits = (
+        diagonal(model.demand(one, markets, sample.points.take(markets), prices).respond(prices).slopes)
+        for one in (found, model.logit_coefficients)
+    )
+    near = 1 / MOST_TIMES < np.median(own / logits) < MOST_TIMES
+    sound = bool(settled and near and np.mean(own < 0) > 1 - MOST_RISING)
+    return _Search(posterior, pilot, penalty, settled, float(residuals.std()), sound)
