@@ -46,7 +46,7 @@ def figure_4(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame)
     )
     curve, (left, right) = found.of(SHRUNK, "curve"), chart.figure.axes
     base = found.of("Truth", "curve")["estimate"] if found.stand_in else curve["estimate"]
-    close = left.inset_axes((0.17, 0.1, 0.45, 0.27))
+    close = left.inset_axes((0.66, 0.69, 0.33, 0.23))
     for axis, origin in ((left, 0.0), (close, base)):
         band = axis.fill_between(
             curve["price"], curve["lower"] - origin, curve["upper"] - origin, color=colour(LOOK), alpha=0.3, linewidth=0
@@ -59,8 +59,8 @@ def figure_4(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame)
     right.set_title("The paper's two bands")
     handles, labels = right.get_legend_handles_labels()
     chart.figure.legends.clear()
-    labels += [f"{SHRUNK}, 95% uniform band", SHRUNK]
-    chart.figure.legend([*handles, band, line], labels, loc="outside lower center", ncols=3)
+    labels += [SHRUNK, "Its 95% uniform band"]
+    chart.figure.legend([*handles, line, band], labels, loc="outside lower center", ncols=3)
 
     cells = [
         Cell(

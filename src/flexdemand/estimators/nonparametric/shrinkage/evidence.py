@@ -43,4 +43,5 @@ def best_penalty(slopes: Floats, left: Floats, traits: Ints, start: Floats, cap:
         slope[-1] = noise * (np.sum(inverse_root**2) - weighted @ weighted)
         return 2 * np.log(root.diagonal()).sum() + left @ weighted + gap @ gap, slope + 2 * gap / DOUBT
 
-    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options={"gtol": 0.05}).x
+    bounds = optimize.Bounds(limits[:, 0], limits[:, 1])
+    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 0.05}).x

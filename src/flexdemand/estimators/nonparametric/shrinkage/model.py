@@ -38,7 +38,7 @@ class ShrunkModel(Equations):
 
     @classmethod
     def of(cls, sample: Sample, instruments: Instruments, degree: Degree) -> "ShrunkModel":
-        shape, room = sample.shape(degree), min(MOST_PRODUCTS, MOST_IN_ALL / len(set(sample.groups)))
+        shape, room = sample.shape(degree), min(MOST_PRODUCTS, MOST_IN_ALL / sample.goods)
         if Terms(shape, 2, 2).joint > MOST_IN_ALL:
             raise sample.data.table.error(
                 f"with {counted(sample.goods, 'good')} and {counted(len(sample.options.shifters), 'shifter')}, even a "
