@@ -135,6 +135,14 @@ class NonparametricFit(NonparametricDemand):
         to the outside good. ``learned`` is the share of the usual prior's variance of the cross elasticities that the
         data remove, and ``parameters`` the effective number that they determine beyond the logit's.
         ``noise`` is the moments' variance as a multiple of what the shocks explain; near one is as it should be.
+
+        Examples
+        --------
+        >>> import flexdemand as fd
+        >>> data = fd.Markets(fd.simulate_two_goods(500))
+        >>> fit = fd.fit_nonparametric(data, fd.Specification(linear="x + prices"), shrinkage=True)
+        >>> round(float(fit.shrinkage["own_elasticities"]), 2), fit.first_stage.index.tolist()
+        (0.01, ['logit', 'all goods'])
         """
         return self._solution.shrinkage
 
