@@ -60,7 +60,7 @@ def answer_figure(answers: Answers) -> Figure:
         for end, bound, arrow, side in zip(ends, (lower, upper), "<>", ("left", "right"), strict=True):
             if end != bound and not np.isnan(bound):
                 axis.plot(end, place, arrow, color=look["color"], markersize=6, clip_on=False)
-                _label(axis, f"to {rounded(bound)}", end, place, side, GREY)
+                _label(axis, f"to {rounded(bound)}", end, place, side, GREY, -12)
         if answer in answers.points and len(answers.shared_markets) < answer.solved_markets:
             axis.plot(answers.shared[lead][answer.model], place, "|", color="black", markersize=11)
     axis.axvline(0, color="#999999", linewidth=0.8, zorder=0)
@@ -136,7 +136,7 @@ def _name(answer: Answer) -> str:
     return plain(answer.model if len(answer.model) <= 24 else f"{answer.model[:23]}…")
 
 
-def _label(axis: Axes, text: str, x: float, y: float, side: str, colour: str) -> None:
+def _label(axis: Axes, text: str, x: float, y: float, side: str, colour: str, lift: int = 7) -> None:
     if text:
-        label = axis.annotate(text, (x, y), xytext=(0, 7), textcoords="offset points", ha=side, size=8, color=colour)
+        label = axis.annotate(text, (x, y), xytext=(0, lift), textcoords="offset points", ha=side, size=8, color=colour)
         label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.3})

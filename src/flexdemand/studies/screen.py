@@ -161,7 +161,7 @@ RULES = (
         "weak instruments",
         f"A first-stage F is below {WEAK_F:g}.",
         lambda e: e.first_stage < WEAK_F,
-        "The instruments are weak (F = {e.first_stage:.1f}), so the estimate is biased and its interval too narrow.",
+        "The instruments are weak (F = {e.first_stage:.2f}), so the estimate is biased and its interval too narrow.",
         "Find a stronger cost shifter, or drop instruments that add only noise.",
     ),
     Rule(
