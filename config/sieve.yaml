@@ -22,9 +22,21 @@ coverage:
   draws: 200
   batch_size: 50
   variants: {few: [printed, reconstructed], many: [printed]}  # by the number of markets
+  fewer_replications: 20  # for Table G.5's reconstructed variant, unless `many` lists it
 
 markets: {few: 500, many: 2000}
 products: {few: 25, many: 50}
+
+# Our own experiments on why the numbers differ. Counts are by the number of markets.
+diagnostics:
+  squared_kernel: {few: 30, many: 20}  # samples of the printed design
+  characteristics: 5  # other draws of them, with four samples each
+  open_choices:
+    intercepts: [0.0, 0.5, 1.0]
+    instruments: [summed, summed_x, pairwise]
+    replications: {few: 6, many: 3}
+    coverage: {intercepts: [1.0], instruments: [summed], replications: 40}
+  one_sample: {samples: {few: 7, many: 3}, pool: 1000}
 
 # Tables 3, 4 and G.6
 application:
@@ -32,6 +44,7 @@ application:
   estimation: {nodes: 7, tolerance: 2.0e-3, probes: 24}
   tax: {rate: 0.05, threshold: 21.2}
   draws: 200
+  degree_5_draws: 15  # the paper reports none
   draw_markets: 60  # in which each draw solves for the prices after the tax
   stand_in:
     markets: 1381
@@ -56,15 +69,30 @@ application:
 scales:
   quick:
     precision: {replications: 8, many_replications: 16, batch_size: 8}
-    coverage: {replications: 6, draws: 100, batch_size: 6}
-    application: {draws: 10, draw_markets: 20, estimation: {tolerance: 2.0e-2}}
+    coverage: {replications: 6, draws: 100, batch_size: 6, fewer_replications: 3}
+    diagnostics:
+      squared_kernel: {few: 4, many: 2}
+      characteristics: 2
+      open_choices: {intercepts: [0.0, 1.0], replications: {few: 2, many: 2}, coverage: {replications: 3}}
+      one_sample: {samples: {few: 3, many: 1}, pool: 300}
+    application: {draws: 10, degree_5_draws: 4, draw_markets: 20, estimation: {tolerance: 2.0e-2}}
   smoke:
     markets: {few: 60, many: 90}
     products: {few: 4, many: 6}
     precision: {replications: 2, many_replications: 2, batch_size: 2}
-    coverage: {replications: 2, draws: 10, batch_size: 2}
+    coverage: {replications: 2, draws: 10, batch_size: 2, fewer_replications: 2}
+    diagnostics:
+      squared_kernel: {few: 2, many: 2}
+      characteristics: 2
+      open_choices:
+        intercepts: [1.0]
+        instruments: [summed_x]
+        replications: {few: 2, many: 2}
+        coverage: {replications: 2}
+      one_sample: {samples: {few: 1, many: 1}, pool: 20}
     application:
       estimation: {tolerance: 5.0e-2, probes: 8}
       draws: 3
+      degree_5_draws: 2
       draw_markets: 5
       stand_in: {markets: 80, products: 12}

@@ -1,45 +1,60 @@
+# docs/adding_a_paper.md explains the keys. An entry with `evidence` applies only to the numbers that it bears out.
 - exhibit: table_(1|g1|g3|g4)
-  row: "Specification III.*Parametric"
+  row: Specification III
+  column: ^f$
+  evidence: why_density
+  cells: Unweighted
+  reason: >
+    The published column holds another measure than the stated one, by which no normal density comes as near to this
+    mixture as the published parametric row. An unweighted mean gives numbers of the published size.
+- exhibit: table_(1|g1|g3|g4)
   column: ^f$
   reason: >
-    By the stated measure, no normal density comes within 0.54 of this mixture, so the published number must measure
-    something else.
+    The published column holds another measure than the stated one (see why_density), and none that we tried gives these
+    cells.
+- exhibit: table_(1|g1)
+  row: "Specification II?: .*true scale"
+  evidence: why_errors
+  cells: left at its start
+  reason: >
+    With the true scale, the search starts at the true density. One that stops near its start has errors as small as the
+    published ones, while ours, run to its minimum, has nearly those of the estimated scale.
 - exhibit: table_(1|g1|g3|g4)
-  column: ^f$
+  evidence: why_errors
+  cells: kernel
   reason: >
-    The published column cannot be the stated measure: in specification III it is below what any normal density can
-    reach. What it is instead is unknown.
+    The paper gives neither its intercepts nor the list of its instruments, and writes the sieve's kernel in two ways.
+    Other readings move this error that far, though no one reading gives the whole table.
+- &two_variants
+  exhibit: table_1
+  evidence: table_1
+  reason: >
+    The paper gives neither its intercepts nor the list of its instruments, and this table's other variants move the
+    number that far.
+- {<<: *two_variants, exhibit: table_g1, evidence: table_g1}
+- {<<: *two_variants, exhibit: table_g3, evidence: table_g3}
+- {<<: *two_variants, exhibit: table_g4, evidence: table_g4}
 - exhibit: table_(1|g1|g3|g4)
-  row: "Specification II: .*true scale"
-  reason: >
-    The paper's error in α falls to a quarter or less when the scale is known. Ours hardly falls, because the sieve's
-    square term frees the variance again. The paper's search starts at the truth here, and may have stopped near it.
-- exhibit: table_(1|g1|g3|g4)
-  row: "estimated scale, d = 2"
-  reason: >
-    With the sieve of Appendix F.2, the parametric estimate is a stationary point at d = 2, so our row repeats the
-    parametric one. The published rows differ, perhaps by the squared kernel of equation (9). The instruments are
-    unknown too.
-- exhibit: table_(2|g5)
-  row: "parametric: β"
-  reason: >
-    The wrong distribution of tastes barely biases β: its published error is close to the sieve's. Its intervals cover
-    it for that reason, and the published zero does not fit the paper's own Table 1.
+  reason: No reading that we tried moves this error far enough. On the same samples, our parametric estimates are PyBLP's.
 - exhibit: table_(2|g5)
   row: ^Coverage
+  evidence: why_coverage
+  cells: one sample
   reason: >
-    Coverage turns on the bias, and that on instruments and intercepts that the paper does not give. Published rates
-    near 0 and 100% would also arise if one sample had been bootstrapped 500 times; we draw 500 samples.
-- exhibit: table_(g2|g5)
-  row: ^Length
+    One sample that is bootstrapped 500 times gives rates like the published ones, and the text allows that reading. We
+    draw 500 samples.
+- exhibit: table_2
+  evidence: why_coverage
+  cells: New samples
+  reason: Coverage turns on the bias, and that on intercepts and instruments that the paper does not give.
+- {<<: *two_variants, exhibit: table_2, evidence: table_2}
+- {<<: *two_variants, exhibit: table_g2, evidence: table_g2}
+- {<<: *two_variants, exhibit: table_g5, evidence: table_g5}
+- row: ^Coverage
   reason: >
-    Lengths turn on the instruments, which the paper does not give. Nor does it say how it resamples, or at which
-    prices a product's elasticity is taken; we resample markets, and average elasticities over them.
-- variant: printed
+    If the published rates come from one sample, they turn on where that sample's estimate fell, which we cannot know.
+    Our typical sample does not give this one.
+- row: ^Length
   reason: >
-    The paper gives neither its intercepts nor its instruments, and the errors depend on both: compare the two
-    variants. On the same samples, our parametric estimates are PyBLP's.
-- variant: reconstructed
-  reason: >
-    The fitted intercepts and instruments give errors of the published size, but they are not known to be the paper's,
-    nor is the one draw of characteristics and costs that all samples share.
+    The published intervals are longer than ours, and for α they hardly shorten with four times the markets. Ours have
+    the length that the spread of our estimates calls for (see why_coverage).

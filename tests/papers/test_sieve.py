@@ -178,7 +178,8 @@ def test_tables_hold_the_root_mean_squared_errors_and_count_failures():
     )
     rows = rows.assign(delta_error0=0.1, delta_error1=-0.2, delta_error2=0.9, failure=["", "", "No luck."])
     rows = rows.assign(variant="printed", tastes="normal", markets="few", J=3, T=9, scale_from="estimate", degree=0)
-    table = tables.table_1(rows)
+    no_draws = rows.assign(tastes="mixture", pair=0)
+    table = tables.table_g3(rows, no_draws)
     assert [cell.value for cell in table.cells[:4]] == pytest.approx([np.sqrt(0.125), 0, 0.2, 0.2])
     assert "1 of 3 had a failure" in table.notes[-1]
 

@@ -4,6 +4,12 @@ $defs:
   positive: {type: number, exclusiveMinimum: 0}
   fraction: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
   weights: {type: array, minItems: 3, maxItems: 3, items: {$ref: "#/$defs/positive"}}
+  counts: {additionalProperties: {$ref: "#/$defs/count"}}
+  instruments: {enum: [summed, summed_x, pairwise]}
+  grid:
+    properties:
+      intercepts: {type: array, minItems: 1, uniqueItems: true, items: {type: number}}
+      instruments: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/instruments"}}
   estimation:
     properties:
       nodes: {type: integer, minimum: 5}
@@ -15,7 +21,7 @@ properties:
     additionalProperties:
       properties:
         intercept: {type: number}
-        instruments: {enum: [summed, pairwise]}
+        instruments: {$ref: "#/$defs/instruments"}
   estimation: {$ref: "#/$defs/estimation"}
   precision: {additionalProperties: {$ref: "#/$defs/count"}}
   coverage:
@@ -27,12 +33,26 @@ properties:
     additionalProperties: {$ref: "#/$defs/count"}
   markets: {additionalProperties: {type: integer, minimum: 20}}
   products: {additionalProperties: {$ref: "#/$defs/several"}}
+  diagnostics:
+    properties:
+      squared_kernel: {$ref: "#/$defs/counts"}
+      characteristics: {$ref: "#/$defs/several"}
+      open_choices:
+        $ref: "#/$defs/grid"
+        properties:
+          replications: {$ref: "#/$defs/counts"}
+          coverage: {$ref: "#/$defs/grid", properties: {replications: {$ref: "#/$defs/count"}}}
+      one_sample:
+        properties:
+          samples: {$ref: "#/$defs/counts"}
+          pool: {$ref: "#/$defs/several"}
   application:
     properties:
       extract: {type: [string, "null"]}
       estimation: {$ref: "#/$defs/estimation"}
       tax: {additionalProperties: {type: number, minimum: 0}}
       draws: {$ref: "#/$defs/several"}
+      degree_5_draws: {$ref: "#/$defs/several"}
       draw_markets: {$ref: "#/$defs/count"}
       stand_in:
         properties:

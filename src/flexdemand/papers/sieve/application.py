@@ -45,7 +45,7 @@ def estimate(
     for name, fit in fits.items():
         parts = [fit.estimates["estimate"], fit.tastes.moments()]
         parts.append(pd.Series({"objective": fit.objective / len(data.market_ids)}))
-        table = pd.concat([*parts, *([tax_effects(fit, tax)] if name in DEGREES else [])]).to_frame("estimate")
+        table = pd.concat([*parts, tax_effects(fit, tax)]).to_frame("estimate")
         table["std_error"] = np.nan if fit.degree else _normal_errors(fit)
         results.append(table.reset_index(names="quantity").assign(model=name, converged=fit.converged))
         parameters.append(fit.estimates["estimate"].rename_axis("label").reset_index().assign(model=name))

@@ -36,15 +36,15 @@ EFFECTS = {
 }
 
 
-def table_3(application: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
-    results = with_draws(application, {"sieve_4": draws_sieve_4})
+def table_3(application: pd.DataFrame, draws_sieve_4: pd.DataFrame, draws_sieve_5: pd.DataFrame) -> Table:
+    results = with_draws(application, {"sieve_4": draws_sieve_4, "sieve_5": draws_sieve_5})
     cells = list(_cells(results, ESTIMATES))
     for model, objective in results.xs("objective", level="quantity")["estimate"].items():
         cells.append(Cell("Objective × 1000", MODELS[str(model)], 1000 * objective, panel="Fit", digits=3))
     notes = [
         "Groups 1 to 3 are by income for α, and by family size for β and γ. The constrained model makes the two tastes "
         "perfectly correlated, and supplies the sieves' scales. The objective is per market.",
-        "Gaussian standard errors are asymptotic. " + _sieve_note(draws_sieve_4),
+        "Gaussian standard errors are asymptotic. " + _sieve_note(draws_sieve_4, draws_sieve_5),
         _convergence(application),
     ]
     if stand_in := bool(application["stand_in"].any()):
@@ -55,11 +55,13 @@ def table_3(application: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
     return Table("Table 3. Demand for cereals", cells, notes, stand_in)
 
 
-def table_4(application: pd.DataFrame, draws_constrained: pd.DataFrame, draws_sieve_4: pd.DataFrame) -> Table:
-    results = with_draws(application, {"constrained": draws_constrained, "sieve_4": draws_sieve_4})
+def table_4(
+    application: pd.DataFrame, draws_constrained: pd.DataFrame, draws_sieve_4: pd.DataFrame, draws_sieve_5: pd.DataFrame
+) -> Table:
+    draws = {"constrained": draws_constrained, "sieve_4": draws_sieve_4, "sieve_5": draws_sieve_5}
     cells = [
-        cell if cell.column == MODELS["sieve_4"] else replace(cell, lower=np.nan, upper=np.nan)
-        for cell in _cells(results, EFFECTS)
+        replace(cell, lower=np.nan, upper=np.nan) if cell.column == MODELS["constrained"] else cell
+        for cell in _cells(with_draws(application, draws), EFFECTS)
     ]
     left_out, unsettled = (
         application.loc[application["quantity"] == name, "estimate"].max() for name in ("insensitive", "unsettled")
@@ -68,8 +70,9 @@ def table_4(application: pd.DataFrame, draws_constrained: pd.DataFrame, draws_si
         "Sugar is in grams per 100 g of breakfast cereal. Firms set new prices after the tax; markets in which they do "
         f"not settle are left out ({unsettled:.0f} at most). Surplus leaves out consumers whose price coefficient is "
         f"below {LEAST_SENSITIVITY:.0%} of the mean ({left_out:.2%} of them at most).",
-        f"Gaussian standard errors come from the asymptotic normal distribution ({_count(draws_constrained)}). "
-        f"{_sieve_note(draws_sieve_4)} A draw's departure from the estimate is computed in "
+        "The paper's Gaussian column is the constrained model. Its standard errors come from the asymptotic normal "
+        f"distribution ({_count(draws_constrained)}). "
+        f"{_sieve_note(draws_sieve_4, draws_sieve_5)} A draw's departure from the estimate is computed in "
         f"{draws_sieve_4['markets'].max()} markets, chosen at random.",
         _convergence(application),
     ]
@@ -118,10 +121,10 @@ def _count(draws: pd.DataFrame) -> str:
     return f"{draws['replication'].nunique()} draws, of which {failed} failed"
 
 
-def _sieve_note(draws: pd.DataFrame) -> str:
+def _sieve_note(fourth: pd.DataFrame, fifth: pd.DataFrame) -> str:
     return (
-        "At d = 4, standard errors and 95% intervals come from resampling the markets and estimating the scales again "
-        f"({_count(draws)})."
+        "The sieves' standard errors and 95% intervals come from resampling the markets and estimating the scales "
+        f"again: at d = 4, {_count(fourth)}; at d = 5, where the paper gives none, {_count(fifth)}."
     )
 
 

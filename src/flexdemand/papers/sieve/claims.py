@@ -1,18 +1,22 @@
 """The findings of Sections 4 and 5, as checks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from flexdemand.display.tables import Cell
 from flexdemand.papers.sieve.cereal_tables import EFFECTS, ESTIMATES, with_draws
-from flexdemand.papers.sieve.tables import ESTIMATORS, interval_cells, precision_cells
+from flexdemand.papers.sieve.tables import ESTIMATORS, interval_cells, interval_panel, root_mean_square, rows_with
 from flexdemand.replication.claims import Claim, listed
+from flexdemand.replication.summaries import succeeded
 
 SIMILAR = 1.5  # a ratio of root mean squared errors
 CLOSE = 0.1  # a relative difference between predictions
 NEAR_NOMINAL = 90  # percent, for a 95% interval
 USUAL, SKEWED = "[2.5, 97.5]", "[4, 99]"
+CLEAR = 2  # standard errors by which a small experiment must decide a comparison, to count as a reading
+PARAMETRIC, SIEVE, INFORMED = (key for key in ESTIMATORS if key[1] != 2)
 
 
 def claims(
@@ -21,67 +25,112 @@ def claims(
     coverage_few: pd.DataFrame,
     application: pd.DataFrame,
     draws_sieve_4: pd.DataFrame,
+    squared_kernel: pd.DataFrame,
+    open_choices: pd.DataFrame,
+    open_coverage: pd.DataFrame,
 ) -> list[Claim]:
-    few, many = _values(precision_cells(precision)), _values(precision_cells(precision_markets))
-    coverage, found = _values(interval_cells(coverage_few, "coverage")), []
-    for variant in few.index.unique(0):
-        checks = [*_precision(few[variant], many[variant]), *_coverage(coverage[variant])]
-        found += [Claim(claim, bool(holds), evidence, variant) for claim, holds, evidence in checks]
+    runs = succeeded(pd.concat([precision, precision_markets]))
+    products, few = runs[["J", "T"]].min()
+    coverage = _values(interval_cells(pd.concat([coverage_few, open_coverage]), "coverage"))
+    main = {
+        str(variant): [*_precision(rows, few, 0, str(variant)), *_coverage(coverage, str(variant))]
+        for variant, rows in runs.groupby("variant")
+    }
+    readings = {f"the {variant} choices": found for variant, found in main.items()}
+    readings |= {name: list(_coverage(coverage, name)) for name in succeeded(open_coverage)["variant"].unique()}
+    right = squared_kernel.query("kernel == 'squared' and tastes != 'mixture'").assign(variant="the printed choices")
+    others = rows_with(succeeded(pd.concat([open_choices, right])), J=products)
+    for (variant, kernel), rows in others.groupby(["variant", "kernel"], sort=False):
+        readings[f"{variant} and the {kernel} kernel"] = list(_precision(rows, few, CLEAR, str(variant)))
+    found = [
+        claim.beside({name: each for name, each in readings.items() if each is not own})
+        for own in main.values()
+        for claim in own
+    ]
     stand_in = bool(application["stand_in"].any())
-    checks = list(_application(with_draws(application, {"sieve_4": draws_sieve_4}), stand_in))
-    return found + [Claim(claim, bool(holds), evidence, stand_in=stand_in) for claim, holds, evidence in checks]
+    results = with_draws(application, {"sieve_4": draws_sieve_4})
+    found += [
+        Claim(claim, bool(holds), text, stand_in=stand_in) for claim, holds, text in _application(results, stand_in)
+    ]
+    return [*found, _recovery(results)] if stand_in else found
 
 
 def _values(cells: Iterable[Cell]) -> pd.Series:
     return pd.Series({(cell.variant, cell.panel, cell.row, cell.column): cell.value for cell in cells})
 
 
-def _precision(few: pd.Series, many: pd.Series) -> Iterator[tuple[str, bool, str]]:
-    def errors(table: pd.Series, source: str, degree: int) -> list[float]:
-        return table.xs((ESTIMATORS[source, degree], "α"), level=(1, 2)).tolist()
-
-    plain, sieve, informed = errors(few, "estimate", 0), errors(few, "estimate", 3), errors(few, "truth", 3)
-    yield (
-        f"Where the parametric model is right, the sieve (d = 3) has at most {SIMILAR} times its error in α.",
-        all(ours <= SIMILAR * theirs for ours, theirs in zip(sieve[:2], plain[:2], strict=True)),
-        f"RMSE in specifications I and II: {listed(sieve[:2])} against {listed(plain[:2])}.",
-    )
-    for table, size in ((few, "Table 1"), (many, "Table G.4")):
-        theirs, ours = (errors(table, "estimate", degree)[-1] for degree in (0, 3))
-        yield (
-            f"Where the parametric model is wrong, the sieve (d = 3) estimates α better ({size}).",
-            ours < theirs,
-            f"RMSE in specification III: {ours:.3f} against {theirs:.3f}.",
+def _precision(runs: pd.DataFrame, few: float, margin: float, variant: str) -> Iterator[Claim]:
+    """The claims that these runs decide by at least ``margin`` standard errors."""
+    small, wrong = runs["T"] == few, runs["tastes"] == "mixture"
+    right_model, wrong_model = "Where the parametric model is right", "Where the parametric model is wrong"
+    true_scale = "the sieve (d = 3) estimates α better with the true scale than with the estimated one."
+    comparisons: Mapping[str, tuple[pd.Series, tuple[str, int], tuple[str, int], float]] = {
+        f"{right_model}, the sieve (d = 3) has at most {SIMILAR} times its error in α.": (
+            ~wrong,
+            SIEVE,
+            PARAMETRIC,
+            SIMILAR,
+        ),
+        f"{wrong_model}, the sieve (d = 3) estimates α better (Table 1).": (wrong & small, SIEVE, PARAMETRIC, 1),
+        f"{wrong_model}, the sieve (d = 3) estimates α better (Table G.4).": (wrong & ~small, SIEVE, PARAMETRIC, 1),
+        f"{right_model}, {true_scale}": (~wrong, INFORMED, SIEVE, 1),
+        f"{wrong_model}, {true_scale}": (wrong & small, INFORMED, SIEVE, 1),
+    }
+    for claim, (chosen, better, worse, factor) in comparisons.items():
+        if not chosen.any():
+            continue
+        (ours, our_errors), (theirs, their_errors) = (
+            np.transpose(
+                [
+                    root_mean_square(rows_with(rows, scale_from=source, degree=degree), "α")
+                    for _, rows in runs[chosen].groupby("tastes")
+                ]
+            )
+            for source, degree in (better, worse)
         )
-    yield (
-        "In every specification, the sieve (d = 3) estimates α better with the true scale than with the estimated one.",
-        all(ours < theirs for ours, theirs in zip(informed, sieve, strict=True)),
-        f"RMSE: {listed(informed)} against {listed(sieve)}.",
+        gaps = factor * theirs - ours
+        if not margin or (np.abs(gaps) > margin * np.hypot(our_errors, factor * their_errors)).all():
+            yield Claim(claim, bool((gaps > 0).all()), f"RMSE: {listed(ours)} against {listed(theirs)}.", variant)
+
+
+def _coverage(table: pd.Series, variant: str) -> Iterator[Claim]:
+    plain, second, third = (
+        table[variant][f"Coverage, {name}"] for name in ("parametric", "sieve, d = 2", "sieve, d = 3")
     )
 
+    def claim(text: str, holds: bool, evidence: str) -> Claim:
+        return Claim(text, bool(holds), evidence, variant)
 
-def _coverage(table: pd.Series) -> Iterator[tuple[str, bool, str]]:
-    plain, second, third = (table[f"Coverage, {name}"] for name in ("parametric", "sieve, d = 2", "sieve, d = 3"))
-    yield (
-        "The wrong parametric model's 95% intervals cover α far too seldom.",
+    yield claim(
+        "The wrong parametric model's 95% intervals cover α far too seldom, which we take as under half the time.",
         plain["α", USUAL] < 50,
         f"Coverage: {plain['α', USUAL]:.1f}%.",
     )
-    yield (
-        "They never cover any parameter.",
+    yield claim(
+        "The wrong parametric model's intervals never cover any parameter.",
         bool(plain.xs(USUAL, level=1).max() < 0.5),
         f"Coverage of α, β, δ and elasticities, %: {listed(plain.xs(USUAL, level=1), 1)}.",
     )
     for degree, sieve in ((2, second), (3, third)):
         rates = [sieve[row, USUAL] for row in "αβδ"]
-        yield (
-            f"The sieve's 95% intervals (d = {degree}) cover α, β and δ at least {NEAR_NOMINAL}% of the time.",
+        others = table.xs((interval_panel("coverage", degree), USUAL), level=(1, 3)).unstack()[list("αβδ")]
+        best = others.min(axis=1).idxmax()
+        yield claim(
+            f"The sieve's 95% intervals (d = {degree}) cover α, β and δ near their level, which we take as at least "
+            f"{NEAR_NOMINAL}% of the time.",
             min(rates) >= NEAR_NOMINAL,
-            f"Coverage, %: {listed(rates, 1)}.",
+            f"Coverage over new samples, %: {listed(rates, 1)}. The best reading, {best}, has "
+            f"{listed(others.loc[best].to_numpy(), 1)}.",
         )
     low, high, skewed = second["Own elasticity", USUAL], third["Own elasticity", USUAL], third["Own elasticity", SKEWED]
-    yield "Elasticities are covered more often at d = 3 than at d = 2.", high > low, f"{high:.1f}% against {low:.1f}%."
-    yield "Asymmetric quantiles cover them more often (d = 3).", skewed > high, f"{skewed:.1f}% against {high:.1f}%."
+    yield claim(
+        "Elasticities are covered more often at d = 3 than at d = 2.", high > low, f"{high:.1f}% against {low:.1f}%."
+    )
+    yield claim(
+        "Asymmetric quantiles cover the elasticities more often (d = 3).",
+        skewed > high,
+        f"{skewed:.1f}% against {high:.1f}%.",
+    )
 
 
 def _application(results: pd.DataFrame, stand_in: bool) -> Iterator[tuple[str, bool, str]]:
@@ -119,13 +168,22 @@ def _application(results: pd.DataFrame, stand_in: bool) -> Iterator[tuple[str, b
         f"Objective × 1000: {1000 * sieve['objective']:.3f} against {1000 * plain['objective']:.3f}. "
         f"Largest move: {moved:.1%}.",
     )
-    if stand_in:
-        # The data pin down the average intake, whatever the model.
-        quantities = [q for rows in (*ESTIMATES.values(), effects) for q in rows if q != "intake[all]"]
-        nearer = (sieve - truth)[quantities].abs() < (plain - truth)[quantities].abs()
-        covered = truth.between(results["lower"]["sieve_4"], results["upper"]["sieve_4"])[quantities]
-        yield (
-            "The sieve (d = 4) is nearer the stand-in's truth than the constrained Gaussian model in most rows.",
-            bool(nearer.mean() > 0.5),
-            f"In {nearer.sum()} of {len(nearer)} rows of Tables 3 and 4. Its 95% intervals cover {covered.sum()}.",
-        )
+
+
+def _recovery(results: pd.DataFrame) -> Claim:
+    plain, sieve, truth = (
+        results["estimate"]["constrained"],
+        results["estimate"]["sieve_4"],
+        results["truth"]["sieve_4"],
+    )
+    # The data pin down the average intake, whatever the model.
+    quantities = [name for rows in (ESTIMATES | EFFECTS).values() for name in rows if name != "intake[all]"]
+    nearer = (sieve - truth)[quantities].abs() < (plain - truth)[quantities].abs()
+    covered = truth.between(results["lower"]["sieve_4"], results["upper"]["sieve_4"])[quantities]
+    return Claim(
+        "The sieve (d = 4) is nearer the stand-in's truth than the constrained Gaussian model in most rows.",
+        bool(nearer.mean() > 0.5),
+        f"In {nearer.sum()} of {len(nearer)} rows of Tables 3 and 4. Its 95% intervals cover {covered.sum()}.",
+        stand_in=True,
+        source="ours",
+    )

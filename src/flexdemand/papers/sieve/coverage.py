@@ -17,7 +17,7 @@ from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import sieve_structure
 from flexdemand.inference.covariance import normal_errors
 from flexdemand.papers import Settings
-from flexdemand.papers.sieve.design import design_of
+from flexdemand.papers.sieve.design import Design, design_of
 from flexdemand.papers.sieve.draws import Objectives, Surface, price_tastes
 from flexdemand.papers.sieve.precision import DEGREE, SPANNING_DEGREE, linear_estimates, paper_search
 from flexdemand.papers.sieve.truth import ALPHA, BETA
@@ -43,7 +43,23 @@ class Draws:
 
 def replication(rng: np.random.Generator, design: Settings, estimation: Settings, draws: int) -> pd.DataFrame:
     """A row for each estimator and interval: each parameter's coverage and length, averaged over the products."""
-    markets = design_of(design)
+    markets, rows = design_of(design), []
+    truth, found = bootstrapped(rng, markets, estimation, draws)
+    for degree, (values, each) in found.items():
+        limits = np.percentile(values, list(INTERVALS.values()), axis=0)
+        for interval, (lower, upper) in zip(INTERVALS, limits, strict=True):
+            row = measures(markets, truth, lower, upper)
+            counted = {"draws": draws, "refitted_draws": each.refitted.sum(), "failed_draws": each.failed.sum()}
+            rows.append(
+                {"degree": degree, "interval": interval, "J": markets.products, "T": markets.markets, **row, **counted}
+            )
+    return pd.DataFrame(rows)
+
+
+def bootstrapped(
+    rng: np.random.Generator, markets: Design, estimation: Settings, draws: int
+) -> tuple[Floats, dict[int, tuple[Floats, Draws]]]:
+    """A sample's true α, β, intercepts and elasticities, and by degree the draws of them that converged."""
     sample = markets.simulate(rng)
     probes = estimation["probes"] or markets.markets
     search, parametric = paper_search(markets.problem(sample), "normal", {**estimation, "probes": probes})
@@ -53,30 +69,27 @@ def replication(rng: np.random.Generator, design: Settings, estimation: Settings
     counts = rng.multinomial(markets.markets, np.full(markets.markets, 1 / markets.markets), draws)
     found = market_draws(search, solutions, counts.astype(float))
     found = {0: normal_draws(search, parametric, draws, rng), **found}
-
+    if any((~each.failed).sum() < 2 for each in found.values()):
+        raise ArithmeticError("Fewer than two bootstrap draws converged.")
     truth = np.concatenate(
         [[ALPHA, BETA], np.full(markets.products, markets.intercept), markets.true_elasticities(sample)]
     )
+    return truth, {
+        degree: (np.column_stack([each.linear, own])[~each.failed], each)
+        for (degree, each), own in zip(found.items(), elasticities(search, list(found.values())), strict=True)
+    }
+
+
+def measures(markets: Design, truth: Floats, lower: Floats, upper: Floats) -> dict[str, np.float32]:
+    """Each kind of parameter's mean coverage and length. The last axis runs over the parameters."""
     groups = {"alpha": slice(1), "beta": slice(1, 2), "delta": slice(2, -markets.products)}
     groups["elasticity"] = slice(-markets.products, None)
-    rows = []
-    for (degree, each), own in zip(found.items(), elasticities(search, list(found.values())), strict=True):
-        values = np.column_stack([each.linear, own])[~each.failed]
-        if len(values) < 2:
-            raise ArithmeticError("Fewer than two bootstrap draws converged.")
-        limits = np.percentile(values, list(INTERVALS.values()), axis=0)
-        for interval, (lower, upper) in zip(INTERVALS, limits, strict=True):
-            measures = {"coverage": (lower <= truth) & (truth <= upper), "length": upper - lower}
-            row = {
-                f"{name}_{kind}": np.float32(v[part].mean())
-                for kind, v in measures.items()
-                for name, part in groups.items()
-            }
-            counted = {"draws": draws, "refitted_draws": each.refitted.sum(), "failed_draws": each.failed.sum()}
-            rows.append(
-                {"degree": degree, "interval": interval, "J": markets.products, "T": markets.markets, **row, **counted}
-            )
-    return pd.DataFrame(rows)
+    found = {"coverage": (lower <= truth) & (truth <= upper), "length": upper - lower}
+    return {
+        f"{name}_{kind}": np.float32(values[..., part].mean())
+        for kind, values in found.items()
+        for name, part in groups.items()
+    }
 
 
 def market_draws(search: SieveSearch, solutions: Mapping[int, Solution], counts: Floats) -> dict[int, Draws]:

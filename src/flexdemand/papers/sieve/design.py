@@ -38,7 +38,9 @@ class Design:
 
     def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
         """A sample: new demand shocks, and the equilibrium that they lead to. It has no instruments yet."""
-        xi = rng.uniform(-0.5, 0.5, len(self.exogenous))
+        return self.at_shocks(rng.uniform(-0.5, 0.5, len(self.exogenous)))
+
+    def at_shocks(self, xi: Floats) -> pd.DataFrame:
         prices, shares = self._equilibrium(xi, self._typical_prices)
         return self.exogenous.assign(prices=prices, shares=shares, xi=xi)
 
@@ -46,8 +48,8 @@ class Design:
         if self.instruments == "pairwise":
             parts = [differentiation_instruments(sample, ["x"], form="pairwise")]
         else:
-            forms = ("linear", "quadratic")
-            parts = [differentiation_instruments(sample, ["x", "z"], form=form, by_firm=False) for form in forms]
+            forms, names = ("linear", "quadratic"), ["x"] if self.instruments == "summed_x" else ["x", "z"]
+            parts = [differentiation_instruments(sample, names, form=form, by_firm=False) for form in forms]
         columns = pd.concat([sample[["z"]], *parts], axis=1)
         return sample.join(columns.set_axis([f"demand_instruments{k}" for k in range(columns.shape[1])], axis=1))
 

@@ -16,7 +16,7 @@ from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import parametric_structure, sieve_structure
 from flexdemand.models.sieve import HALF_WIDTH
 from flexdemand.papers import Settings
-from flexdemand.papers.sieve.design import design_of
+from flexdemand.papers.sieve.design import Design, design_of
 from flexdemand.papers.sieve.truth import TASTES, TrueTastes, fitted_density
 
 DEGREE = 3
@@ -51,19 +51,25 @@ def linear_estimates(solution: Solution) -> Floats:
 
 def replication(rng: np.random.Generator, design: Settings, estimation: Settings) -> pd.DataFrame:
     """A row for each estimator: ``scale_from`` is "estimate" or "truth", and ``degree`` is 0 for the parametric one."""
-    markets, truth = design_of(design), TASTES[design["tastes"]]
-    search, parametric = paper_search(markets.problem(markets.simulate(rng)), truth.base, estimation)
-    rows = [_row(parametric, truth, markets.intercept) | {"scale_from": "estimate", "degree": 0}]
-    for source, scale in (("estimate", None), ("truth", {"prices": truth.std})):
+    markets = design_of(design)
+    search, parametric = paper_search(markets.problem(markets.simulate(rng)), TASTES[markets.tastes].base, estimation)
+    return estimator_rows(markets, search, parametric)
+
+
+def estimator_rows(markets: Design, search: SieveSearch, parametric: Solution, factor: float = 1.0) -> pd.DataFrame:
+    """The five estimators of a sample. ``factor`` multiplies the sieves' scales."""
+    truth = TASTES[markets.tastes]
+    rows = [errors_of(parametric, truth, markets.intercept) | {"scale_from": "estimate", "degree": 0}]
+    for source, scale in (("estimate", None), ("truth", {"prices": factor * truth.std})):
         climber = replace(search, sieve=replace(search.sieve, scale=scale))
-        for degree, solution in climber.climb(DEGREE, parametric.theta, parametric.delta).items():
+        for degree, solution in climber.climb(DEGREE, factor * parametric.theta, parametric.delta).items():
             solution = replace(solution, converged=solution.converged and (parametric.converged or source == "truth"))
-            rows.append(_row(solution, truth, markets.intercept) | {"scale_from": source, "degree": degree})
+            rows.append(errors_of(solution, truth, markets.intercept) | {"scale_from": source, "degree": degree})
     sizes = {"J": markets.products, "T": markets.markets}
     return pd.DataFrame([{k: np.float32(v) if isinstance(v, float) else v for k, v in r.items()} | sizes for r in rows])
 
 
-def _row(solution: Solution, truth: TrueTastes, intercept: float) -> dict[str, Any]:
+def errors_of(solution: Solution, truth: TrueTastes, intercept: float) -> dict[str, Any]:
     linear = linear_estimates(solution)
     tastes = TasteDistribution.of(solution.problem.structure, solution.theta, truth.base)
     scale, true = float(solution.theta[0]), truth.density(GRID)
