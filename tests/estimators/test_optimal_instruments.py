@@ -79,3 +79,10 @@ def test_refusals():
         fd.fit_sieve(data, spec, optimal_instruments=True, weighting="product")
     with pytest.raises(fd.InputError, match="Leave out `probes`"):
         fd.fit_sieve(data, spec, supply=fd.Supply(), sieve=fd.Sieve(probes=10))
+
+
+def test_a_plain_logit_s_optimal_instrument_is_its_first_stage():
+    data = fd.Markets(fd.load_dataset("nevo_products"))
+    spec = fd.Specification(linear="0 + prices", absorb=["product_ids"])
+    found = fd.fit_mixed_logit(data, spec, steps=1, optimal_instruments=True)
+    np.testing.assert_allclose(found.estimates, fd.fit_mixed_logit(data, spec, steps=1).estimates)

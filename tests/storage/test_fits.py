@@ -124,10 +124,16 @@ def test_damaged_files_and_unstorable_columns_are_named(tmp_path):
     assert fd.load_fit(tmp_path / "a.fit").converged  # the earlier file is whole
 
 
-@pytest.mark.parametrize("method", ["mixed_logit", "sieve", "bundles", "nonparametric", "bounds"])
-def test_files_of_format_1_still_open(method):
+@pytest.mark.parametrize(
+    ("number", "method"),
+    [
+        *((1, method) for method in ("mixed_logit", "sieve", "bundles", "nonparametric", "bounds")),
+        *((2, method) for method in ("nested_lognormal", "sieve", "supply_micro", "optimal_instruments", "shrinkage")),
+    ],
+)
+def test_files_of_every_format_still_open(number, method):
     """They hold simulated data. answers.json has what each fit answered before it was saved."""
-    folder = Path(__file__).parent / "format_1"
+    folder = Path(__file__).parent / f"format_{number}"
     fit, expected = fd.load_fit(folder / f"{method}.fit"), json.loads((folder / "answers.json").read_text())[method]
     assert fit.estimates.iloc[:, 0].to_dict() == pytest.approx(expected["estimates"], rel=1e-6)
     assert fit.own_elasticities().iloc[:4, 2].tolist() == pytest.approx(expected["elasticities"], rel=1e-6)

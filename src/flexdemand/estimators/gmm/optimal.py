@@ -30,7 +30,8 @@ FAR = 8.0
 def optimal_instruments(solution: Solution) -> list[Floats]:
     """For each equation, the excluded instruments. They are for the free of ``theta``, and for a sieve's scales."""
     problem, structure = solution.problem, solution.problem.structure
-    wanted = problem.free | ([p.kind == "scale" for p in structure.model.parameters] & (solution.theta != 0))
+    scales = np.array([parameter.kind == "scale" for parameter in structure.model.parameters], bool)
+    wanted = problem.free | (scales & (solution.theta != 0))
     demand, *others = problem.moments.equations
     supply = next((equation for equation in others if isinstance(equation, CostEquation)), None)
     beta, delta = np.nan_to_num(solution.beta), solution.delta - solution.noise[0]
