@@ -56,10 +56,8 @@ def test_the_stored_simulation_error_is_current():
 
 def test_the_stored_false_roots_are_current():
     config, rng = PAPERS["bundles"].config, generator(PAPERS["bundles"].stream("counterfactuals"), 0)
-    design = config["counterfactuals"]["design"]
-    x, xi, costs = (
-        counterfactuals.draw_shocks(rng, design)[name].to_numpy().reshape(-1, 4) for name in ("x", "xi", "costs")
-    )
+    shocks = counterfactuals.draw_shocks(rng, config["counterfactuals"]["design"])
+    x, xi, costs = (shocks[name].to_numpy().reshape(-1, 4) for name in ("x", "xi", "costs"))
     values = (1.5 + x + xi) @ false_roots.UNITS.T + np.repeat([0, 2], 4)
     game = false_roots.Game(values, -2.0, costs, np.arange(4), false_roots.UNITS)
     away = ((game.roots(costs) - costs).max(axis=1) > config["false_roots"]["runaway"]).sum()
