@@ -114,7 +114,7 @@ def _coverage(table: pd.Series, variant: str) -> Iterator[Claim]:
     for degree, sieve in ((2, second), (3, third)):
         rates = [sieve[row, USUAL] for row in "αβδ"]
         others = table.xs((interval_panel("coverage", degree), USUAL), level=(1, 3)).unstack()[list("αβδ")]
-        best = others.min(axis=1).idxmax()
+        best = str(others.min(axis=1).idxmax())
         yield claim(
             f"The sieve's 95% intervals (d = {degree}) cover α, β and δ near their level, which we take as at least "
             f"{NEAR_NOMINAL}% of the time.",
