@@ -16,6 +16,7 @@ for name in PLAN.names:
 
 
 include: "workflow/rules/exhibits.smk"
+include: "workflow/rules/coverage.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/targets.smk"
 
@@ -24,4 +25,5 @@ rule all:
     default_target: True
     input:
         f"results/{SCALE}/index.html",
+        rules.coverage.input,
         STUDY_PAGES,

@@ -138,6 +138,7 @@ rule claims:
 rule page:
     input:
         results=lambda wildcards: PLAN.results(wildcards.run),
+        coverage="results/{run}/coverage/index.md",  # the page links to it
         templates=templates(),
     output:
         page=report("results/{run}/index.html", category="Overview"),

@@ -21,6 +21,7 @@ NONPARAMETRIC_EXPERIMENTS = {
 }
 NONPARAMETRIC_DIAGNOSTICS = nonparametric_plan.diagnostic_jobs(nonparametric)
 STRAWBERRIES = nonparametric.config["strawberries"]
+WITH_SHRUNK = ["strawberries", "strawberries_recommended"]
 NONPARAMETRIC_CURVES = ["market_level", "true_curves", "published"]
 NONPARAMETRIC_QUESTIONS = ("tax_rate", "priced_markets", "bootstrap_draws", "bootstrap_markets")
 
@@ -31,11 +32,11 @@ nonparametric.figure("figure_2", "figures:figure_2", reads=["figure_2", *NONPARA
 nonparametric.figure("figure_3", "figures:figure_3", reads=["figure_3", *NONPARAMETRIC_CURVES])
 nonparametric.table("table_3", "tables:table_3", reads=["many_goods", "market_level"])
 nonparametric.table("coverage", "tables:coverage", reads=["coverage"])
-nonparametric.table("table_4", "tables:table_4", reads=["strawberries"])
+nonparametric.table("table_4", "recommended_exhibits:table_4", reads=WITH_SHRUNK)
 nonparametric.table("table_5", "tables:table_5", reads=["strawberries"])
-nonparametric.table("table_6", "tables:table_6", reads=["strawberries"])
-nonparametric.figure("figure_4", "figures:figure_4", reads=["strawberries"])
-nonparametric.table("table_7", "tables:table_7", reads=["strawberries"])
+nonparametric.table("table_6", "recommended_exhibits:table_6", reads=[*WITH_SHRUNK, "strawberries_bounds"])
+nonparametric.figure("figure_4", "recommended_exhibits:figure_4", reads=WITH_SHRUNK)
+nonparametric.table("table_7", "recommended_exhibits:table_7", reads=[*WITH_SHRUNK, "strawberries_bounds"])
 nonparametric.figure("why_curves", "why_curves:why_curves", reads=[*NONPARAMETRIC_FIGURES, "open_choices", "published"])
 nonparametric.figure("overview", "overview:picture", reads=["figure_2", "market_level", "published"])
 nonparametric.overview(
@@ -258,5 +259,45 @@ rule nonparametric_strawberry_mixed_logit:
         stream=nonparametric.stream("strawberries/fits"),
         model="{model}",
         settings={key: STRAWBERRIES[key] for key in NONPARAMETRIC_QUESTIONS},
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_recommended:
+    input:
+        products=nonparametric.work("strawberries/products"),
+    output:
+        nonparametric.estimates("strawberries_recommended"),
+    log:
+        nonparametric.log("strawberries/recommended"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=by_attempt(1200),
+        runtime=by_attempt(10),
+    params:
+        call=nonparametric.call("recommended:shrunk"),
+        stream=nonparametric.stream("strawberries/recommended"),
+        settings={key: STRAWBERRIES[key] for key in NONPARAMETRIC_QUESTIONS},
+    script:
+        "../scripts/step.py"
+
+
+rule nonparametric_strawberry_bounds:
+    input:
+        products=nonparametric.work("strawberries/products"),
+        strawberries=nonparametric.work("strawberries/nonparametric"),
+    output:
+        nonparametric.estimates("strawberries_bounds"),
+    log:
+        nonparametric.log("strawberries/bounds"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=by_attempt(1800),
+        runtime=by_attempt(15),
+    params:
+        call=nonparametric.call("recommended:papers_bounds"),
+        settings={key: STRAWBERRIES[key] for key in ("degrees", "estimator", "tax_rate", "priced_markets")},
     script:
         "../scripts/step.py"

@@ -21,6 +21,7 @@ rule publish:
     input:
         PLAN.results(SCALE),
         [path for paper in PLAN.papers.values() for path in paper.all_estimates()],
+        rules.coverage.input,
     log:
         f"results/{SCALE}/logs/publish.log",
     localrule: True
@@ -28,7 +29,7 @@ rule publish:
         ENVIRONMENT
     params:
         call=call("replication.publishing:publish"),
-        folders=[paper.folder(SCALE) for paper in PLAN.papers.values()],
+        folders=[paper.folder(SCALE) for paper in [*PLAN.papers.values(), COVERAGE]],
         reference=PLAN.reference,
     script:
         "../scripts/job.py"
@@ -42,6 +43,17 @@ use rule publish as publish_redraw with:
     params:
         call=call("replication.publishing:publish"),
         folders=[paper.folder(REDRAW) for paper in PLAN.papers.values()],
+        reference=PLAN.reference,
+
+
+use rule publish as publish_coverage with:
+    input:
+        rules.coverage.input,
+    log:
+        COVERAGE.log("publish"),
+    params:
+        call=call("replication.publishing:publish"),
+        folders=[COVERAGE.folder(SCALE)],
         reference=PLAN.reference,
 
 

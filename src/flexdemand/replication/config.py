@@ -18,7 +18,12 @@ def read_yaml(path: Path) -> Any:
 
 
 def paper_names(root: Path) -> list[str]:
-    """A paper is whatever has both a config file and a rule file."""
+    """A paper is a section of the workflow that has published numbers."""
+    return [name for name in _sections(root) if (root / "config" / "published" / f"{name}.csv").exists()]
+
+
+def _sections(root: Path) -> list[str]:
+    """Whatever has both a config file and a rule file."""
     names = sorted(path.stem for path in (root / "config").glob("*.yaml"))
     return [name for name in names if (root / "workflow" / "rules" / f"{name}.smk").exists()]
 
@@ -28,7 +33,7 @@ def load_config(root: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     config: dict[str, Any] = read_yaml(root / "config" / "config.yaml")
     scale = given.get("scale", config["scale"])
     require_choice("The scale", scale, SCALES)
-    papers = paper_names(root)
+    papers = _sections(root)
     for paper in papers:
         settings = read_yaml(root / "config" / f"{paper}.yaml")
         config[paper] = merged(settings, settings.pop("scales").get(scale, {}), paper)
