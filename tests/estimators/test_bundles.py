@@ -38,7 +38,8 @@ def sample(synergy, markets=150, seed=0, sigma=0.0, noise=1.0, allowed=across, c
 def test_synergies_of_both_signs_are_recovered_within_their_errors(synergy):
     frame = sample(lambda j, k: synergy, sigma=0.8)
     spec = fd.Specification(linear="1 + prices + x", random="0 + x", instruments=INSTRUMENTS)
-    fit = fit_bundles(fd.Markets(frame, AGENTS), spec, category="category")
+    # The three nodes are nearly their own mirror image, so the data cannot tell the sign of sigma.
+    fit = fit_bundles(fd.Markets(frame, AGENTS), spec, category="category", start={"sigma[x]": 0.5})
     truth = pd.Series({"Intercept": 2, "prices": -1.5, "x": 1, "sigma[x]": 0.8, "synergy[Intercept]": synergy})
     assert fit.converged
     assert ((fit.estimates.estimate - truth).abs() < 3 * fit.estimates.std_error).all()

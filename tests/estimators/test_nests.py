@@ -140,7 +140,8 @@ def test_a_sieve_with_nests_recovers_skewed_tastes():
         return (1 + 0.4 * (u**3 - 3 * u) / 6**0.5) ** 2 / 1.16
 
     frame = nested_data(markets=120, rho=(0.5, 0.5), sigma=0.8, tilt=shape, noise=0.01)
-    fit = fd.fit_sieve(fd.Markets(frame), spec(random="0 + x"), sieve=fd.Sieve(scale={"x": 0.8}))
+    options = {"search": fd.Search(), "start": {"shape[x^2]": 0, "shape[x^3]": 0.2}}
+    fit = fd.fit_sieve(fd.Markets(frame), spec(random="0 + x"), sieve=fd.Sieve(scale={"x": 0.8}), **options)
     np.testing.assert_allclose(fit.estimates.estimate[["prices", "rho"]], [-2, 0.5], rtol=0.02)
     np.testing.assert_allclose(fit.tastes.coefficients, np.array([1, 0, 0, 0.4]) / 1.16**0.5, atol=0.05)
 
