@@ -5,12 +5,14 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 from support import ROOT
 from support_workflow import flexdemand, rules_run
 
 REFERENCE = ROOT / "results" / "reference"
 
 
+@pytest.mark.smoke
 def test_the_smoke_scale_makes_every_exhibit(tmp_path):
     arguments = ["replicate", "--cores", 2, "--config", "scale=smoke", "studies=[]"]
     flexdemand(tmp_path, *arguments)

@@ -19,14 +19,6 @@ for method, experiment in COVERAGE.config["experiments"].items():
         COVERAGE.gathered.setdefault(method, []).extend(batches)
 
 
-def coverage_call(wildcards):
-    return call("coverage.{}:{}".format(*COVERAGE_CALLS[wildcards.method]), "replication.steps")
-
-
-def coverage_stream(wildcards):
-    return COVERAGE.stream(f"{COVERAGE_CALLS[wildcards.method][0]}/{wildcards.design}")
-
-
 rule coverage_batch:
     output:
         COVERAGE.batch("{method}/{design}/{draws}"),
@@ -38,8 +30,8 @@ rule coverage_batch:
         mem_mb=by_attempt(1000),
         runtime=by_attempt(20),
     params:
-        call=coverage_call,
-        stream=coverage_stream,
+        call=lambda wildcards: call("coverage.{}:{}".format(*COVERAGE_CALLS[wildcards.method]), "replication.steps"),
+        stream=lambda wildcards: COVERAGE.stream(f"{COVERAGE_CALLS[wildcards.method][0]}/{wildcards.design}"),
         truth="{design}",
         draws=lambda wildcards: int(wildcards.draws),
     script:
