@@ -45,7 +45,8 @@ NOTE = (
 
 def coverage_table(rows: pd.DataFrame, method: str) -> Table:
     title, truths, description = METHODS[method]
-    rows, cells = rows[rows["method"] == method], []
+    rows = rows[rows["method"] == method]
+    cells: list[Cell] = []
     for name, own in rows.groupby("design", sort=False):
         for setting, results in own.groupby("setting", sort=False):
             cells += _cells(results, str(setting), f"{name}: {truths[str(name)]}")

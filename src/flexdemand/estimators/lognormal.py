@@ -37,7 +37,7 @@ def exponentiated(
     if not signs.any():
         return tastes
     rows, markets, variables = np.flatnonzero(signs), *tastes.variables.shape[:2]
-    locations = [Parameter("location", (names[row],), start=-log(spreads[row])) for row in rows]
+    locations = [Parameter("location", (names[int(row)],), start=-log(spreads[row])) for row in rows]
     entries = [(row, variables, len(tastes.parameters) + index) for index, row in enumerate(rows)]
     exponents = replace(
         tastes,
