@@ -1,11 +1,8 @@
 """A demand model is tastes × a choice set, here over all the markets of a data set."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +13,7 @@ from flexdemand.models.inversion import TOLERANCE, invert
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices, ChoiceSet, Population
 from flexdemand.models.tastes import Tastes
+from flexdemand.threads import map_on_threads
 
 
 class ChoiceFamily(Protocol):
@@ -75,7 +73,7 @@ class DemandModel:
         def fill(block: Block) -> None:
             shares[block.rows] = self.population(theta, block).choose(delta[block.rows]).shares
 
-        self._each_block(fill)
+        map_on_threads(fill, self.blocks, self.threads)
         return shares
 
     def invert(
@@ -100,18 +98,8 @@ class DemandModel:
                 responses = self._share_derivatives(theta, block, population, inversion.choices)
                 derivatives[block.rows] = -inversion.choices.solve(responses)
 
-        self._each_block(fill)
+        map_on_threads(fill, self.blocks, self.threads)
         return MeanUtilities(delta, derivatives, converged)
-
-    def _each_block(self, work: Callable[[Block], None]) -> None:
-        if self.threads == 1 or len(self.blocks) == 1:
-            for block in self.blocks:
-                work(block)
-            return
-        # numpy releases the interpreter's lock in exp and BLAS. A block is too small for BLAS's own threads to help.
-        context = copy_context()  # holds numpy's error settings
-        with _blas().limit(limits=1), ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(lambda block: context.copy().run(work, block), self.blocks))
 
     def _share_derivatives(self, theta: Floats, block: Block, population: Population, choices: Choices) -> Floats:
         of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
@@ -120,11 +108,3 @@ class DemandModel:
             self.choice_sets.share_derivatives(of_choices, block, choices),
         ]
         return np.concatenate(parts, axis=2)
-
-
-@cache
-def _blas() -> Any:
-    """Finding the loaded libraries takes milliseconds, so it is done once."""
-    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
-
-    return ThreadpoolController().select(user_api="blas")
