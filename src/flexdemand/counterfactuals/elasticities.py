@@ -1,6 +1,6 @@
 """Elasticities of demand to prices, and to any characteristic."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,20 @@ from flexdemand.errors import InputError
 STEP = 1e-5
 
 
-def elasticities_to(system: DemandSystem, column: str) -> Iterator[tuple[Block, Floats]]:
-    """``∂log s_j/∂log x_k`` as (markets, j, k) for each block, with everything else held fixed."""
-    data, blocks = system.data, system.blocks(None)
+def elasticities_to(system: DemandSystem, column: str) -> Callable[[Block], Floats]:
+    """For any of the system's blocks, ``∂log s_j/∂log x_k`` as (markets, j, k), with everything else held fixed."""
     if not isinstance(column, str) or (column != "prices" and column in NOT_CHARACTERISTICS):
         raise InputError(f"An elasticity is to 'prices' or to a characteristic's column, not to {str(column)[:60]!r}.")
     if column == "prices":
-        for block in blocks:
-            prices = data.prices[block.rows]
-            yield block, elasticities(prices, system.demand(block).respond(prices))
-        return
+        prices = system.data.prices
+        return lambda block: elasticities(prices[block.rows], system.demand(block).respond(prices[block.rows]))
+    found = _to_characteristic(system, column)
+    return lambda block: found[block.markets[0]]
+
+
+def _to_characteristic(system: DemandSystem, column: str) -> dict[int, Floats]:
+    """By each block's first market."""
+    data, blocks = system.data, system.blocks(None)
     values = data.table.numbers(column)
     if not pd.api.types.is_numeric_dtype(data.table.frame[column]):
         raise data.table.error(f"column {column!r} holds labels, which have no elasticity. Use change=… instead.")
@@ -53,7 +57,7 @@ def elasticities_to(system: DemandSystem, column: str) -> Iterator[tuple[Block, 
             for block, part in zip(blocks, found, strict=True):
                 if place < part.shape[2]:
                     part[..., place] = growth(pair, block)
-    yield from zip(blocks, found, strict=True)
+    return {block.markets[0]: part for block, part in zip(blocks, found, strict=True)}
 
 
 def _through_utilities(system: DemandSystem, pair: list[DemandSystem], block: Block) -> Floats:

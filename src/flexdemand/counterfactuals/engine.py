@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,31 +21,27 @@ from flexdemand.economics.price_paths import surplus_along_line
 from flexdemand.errors import warn
 
 
-def observed_games(
-    system: DemandSystem, owners: Ownership, costs: Floats | None = None, keep: Bools | None = None
-) -> Iterator[tuple[Block, Game]]:
-    """The markets as they are, block by block, at the given costs or else those that their prices imply."""
-    model = system.cost_model
-    for block in system.blocks(keep):
-        rows = block.rows
-        demand, prices, weights = system.demand(block), system.data.prices[rows], owners.matrix(rows)
-        game = Game.observed(demand, prices, weights) if costs is None else Game(demand, prices, costs[rows], weights)
-        if model is not None and model.moves_with_output:
-            game = replace(game, curve=CostCurve(model, rows, model.index[rows], _unit(model, game.costs)))
-        yield block, game
+def observed_game(system: DemandSystem, owners: Ownership, block: Block, costs: Floats | None = None) -> Game:
+    """A block's markets as they are, at the given costs or else those that their prices imply."""
+    model, rows = system.cost_model, block.rows
+    demand, prices, weights = system.demand(block), system.data.prices[rows], owners.matrix(rows)
+    game = Game.observed(demand, prices, weights) if costs is None else Game(demand, prices, costs[rows], weights)
+    if model is None or not model.moves_with_output:
+        return game
+    return replace(game, curve=CostCurve(model, rows, model.index[rows], _unit(model, game.costs)))
+
+
+def observed_games(system: DemandSystem, owners: Ownership, keep: Bools | None = None) -> Iterator[tuple[Block, Game]]:
+    return ((block, observed_game(system, owners, block)) for block in system.blocks(keep))
 
 
 def implied_costs(system: DemandSystem, owners: Ownership) -> Floats:
-    costs = np.empty(len(system.data))
-    for block, game in observed_games(system, owners):
-        costs[block.rows] = game.costs
-    return costs
+    return system.by_row(lambda block: observed_game(system, owners, block).costs)
 
 
 def counterfactual(system: DemandSystem, scenario: Scenario) -> Counterfactual:
     ledger = Ledger.opened(system, scenario)
-    for block, game in ledger.games():
-        ledger.settle(block, game)
+    ledger.after.each_block(lambda block: ledger.settle(block, ledger.game(block)), scenario.kept)
     return ledger.closed()
 
 
@@ -53,8 +50,9 @@ class Ledger:
     """A counterfactual as it is worked out: the markets before, and those after as each block is settled."""
 
     system: DemandSystem
+    after: DemandSystem  # with the scenario's products
     scenario: Scenario
-    costs: Floats  # by observed row
+    costs: Floats  # before the change, by observed row
     products: dict[str, Floats]  # by row after the change
     markets: dict[str, Floats]
 
@@ -64,12 +62,14 @@ class Ledger:
         cautions.report_changes(scenario)
         costs, profits = np.empty((2, len(data)))
         surplus, lovers = np.empty((2, len(data.market_ids)))
-        has_utility = False
-        for block, game in observed_games(system, scenario.owners_before or scenario.owners, scenario.costs):
+
+        def record(block: Block) -> bool:
+            game = observed_game(system, scenario.owners_before or scenario.owners, block, scenario.costs)
             costs[block.rows], profits[block.rows] = game.costs, game.profits(game.prices, shares[block.rows])
-            surplus[block.markets] = welfare.surplus_of(game.demand, game.prices)
-            lovers[block.markets] = welfare.price_lovers_of(game.demand, game.prices)
-            has_utility = isinstance(game.demand, ChoiceDemand)
+            surplus[block.markets], lovers[block.markets] = welfare.surplus_and_price_lovers(game.demand, game.prices)
+            return isinstance(game.demand, ChoiceDemand)
+
+        has_utility = all(system.each_block(record))
         cautions.report_costs(data, costs)
         if has_utility and np.isnan(surplus).any():
             warn("Consumer surplus is NaN: consumers do not have one nonzero marginal utility of money.")
@@ -92,39 +92,38 @@ class Ledger:
             "tax_revenue": np.zeros(len(surplus)),
             "converged": np.ones(len(surplus)),
         }
-        return cls(system, scenario, costs, products, markets)
+        after = system if scenario.lineup is None else system.facing(scenario.lineup)
+        return cls(system, after, scenario, costs, products, markets)
 
-    def games(self) -> Iterator[tuple[Block, Game]]:
-        """The markets after the change, block by block."""
-        scenario, lineup, old = self.scenario, self.scenario.lineup, self.system.cost_model
-        system = self.system if lineup is None else self.system.facing(lineup)
-        model, costs, own = system.cost_model, self.costs, np.full(len(scenario.data), np.nan)
-        if lineup is not None:
-            own = lineup.given("costs")
-            costs = np.where(np.isnan(own), lineup.carried(costs), own)
-        taxed = scenario.tax_rate.any()
-        for block in system.blocks(scenario.kept):
-            rows, curve = block.rows, None
-            level = costs[rows] * scenario.cost_factor[rows]
-            if model is not None and old is not None:
-                # A cost that an entrant is given stays as it is.
-                unit = _unit(model, costs[rows]) * scenario.cost_factor[rows] * np.isnan(own[rows])
-                curve = CostCurve(model, rows, old.index[rows if lineup is None else lineup.like[rows]], unit)
-                if not model.moves_with_output:
-                    level, curve = level + curve.rise(level), None
-            yield (
-                block,
-                Game(
-                    demand=system.demand(block),
-                    prices=scenario.prices[rows],
-                    costs=level + scenario.cost_change[rows],
-                    weights=scenario.owners.matrix(rows),
-                    free=scenario.free[rows],
-                    tax=scenario.tax[rows],
-                    tax_rate=scenario.tax_rate[rows] if taxed else None,
-                    curve=curve,
-                ),
-            )
+    def game(self, block: Block) -> Game:
+        """A block's markets after the change."""
+        scenario, rows, (costs, modelled) = self.scenario, block.rows, self._unit_costs
+        lineup, old, model = scenario.lineup, self.system.cost_model, self.after.cost_model
+        level, curve = costs[rows] * scenario.cost_factor[rows], None
+        if model is not None and old is not None:
+            unit = _unit(model, costs[rows]) * scenario.cost_factor[rows] * modelled[rows]
+            curve = CostCurve(model, rows, old.index[rows if lineup is None else lineup.like[rows]], unit)
+            if not model.moves_with_output:
+                level, curve = level + curve.rise(level), None
+        rates = scenario.tax_rate[rows]
+        return Game(
+            demand=self.after.demand(block),
+            prices=scenario.prices[rows],
+            costs=level + scenario.cost_change[rows],
+            weights=scenario.owners.matrix(rows),
+            free=scenario.free[rows],
+            tax=scenario.tax[rows],
+            tax_rate=rates if rates.any() else None,
+            curve=curve,
+        )
+
+    @cached_property
+    def _unit_costs(self) -> tuple[Floats, Bools]:
+        """The old costs by row after the change, and whether they follow the cost model: an entrant's own do not."""
+        if (lineup := self.scenario.lineup) is None:
+            return self.costs, np.ones(len(self.costs), bool)
+        own = lineup.given("costs")
+        return np.where(np.isnan(own), lineup.carried(self.costs), own), np.isnan(own)
 
     def settle(self, block: Block, game: Game, contents: Floats | None = None) -> tuple[Floats, Floats]:
         """Solve a block's game and record it. Returns its prices and shares, NaN in the markets that do not converge.
@@ -133,8 +132,8 @@ class Ledger:
         """
         found, rows, markets = game.solve(), block.rows, self.markets
         prices, unsolved = game.settled(found), np.where(found.converged, 0.0, np.nan)
-        shares = game.demand.respond(prices).shares
-        surplus = welfare.surplus_of(game.demand, prices) + unsolved
+        shares, surplus = welfare.shares_and_surplus(game.demand, prices)
+        surplus = surplus + unsolved
         change: Floats = surplus - markets["consumer_surplus_before"][block.markets]
         if not isinstance(game.demand, ChoiceDemand) and self.scenario.lineup is None:
             change = surplus_along_line(game.demand, self.system.data.prices[rows], prices) + unsolved

@@ -7,10 +7,11 @@ import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.counterfactuals import cautions
-from flexdemand.counterfactuals.engine import observed_games
+from flexdemand.counterfactuals.engine import observed_game
 from flexdemand.counterfactuals.ownership import Ownership
 from flexdemand.counterfactuals.scenario import Scenario
 from flexdemand.counterfactuals.system import DemandSystem
+from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.errors import warn
 
@@ -37,7 +38,9 @@ class MergerScreen:
 def merger_screen(system: DemandSystem, scenario: Scenario) -> MergerScreen:
     data, before, after = system.data, scenario.owners_before or Ownership.of(system.data), scenario.owners
     costs, diversion, gross, saving = np.empty((4, len(data)))
-    for block, game in observed_games(system, before, scenario.costs):
+
+    def screen(block: Block) -> None:
+        game = observed_game(system, before, block, scenario.costs)
         rows, weights = block.rows, after.matrix(block.rows).astype(float)
         slopes, gained = game.demand.respond(game.prices).slopes.mT, weights - game.weights
         pressure = matvec(slopes * gained, game.prices - game.costs)
@@ -45,6 +48,8 @@ def merger_screen(system: DemandSystem, scenario: Scenario) -> MergerScreen:
         diversion[rows] = (slopes * (gained > 0)).sum(axis=2) / -diagonal(slopes)
         # The margins must grow by what restores every first-order condition at once (Werden, 1996).
         saving[rows] = -solve_each(slopes * weights, pressure[..., None])[..., 0]
+
+    system.each_block(screen)
     cautions.report_costs(data, costs)
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
@@ -66,7 +71,9 @@ def hypothetical_monopolist(
     data, implied = system.data, np.zeros(len(system.data))
     present = data.totals(members * 1.0) > 0
     found = np.full((4, len(present)), np.nan)
-    for block, game in observed_games(system, owners, costs, present[data.layout.markets]):
+
+    def test(block: Block) -> None:
+        game = observed_game(system, owners, block, costs)
         inside, old = members[block.rows], game.prices
         raised = old * (1 + rise * inside)
         sold, left = (game.demand.respond(prices).shares for prices in (old, raised))
@@ -77,6 +84,8 @@ def hypothetical_monopolist(
         optimal = np.vecdot(best / old - 1, sold * inside) / np.vecdot(sold, inside)
         found[:, block.markets] = 1 - before / unharmed, 1 - after / unharmed, after / before - 1, optimal
         implied[block.rows] = game.costs * inside
+
+    system.each_block(test, present[data.layout.markets])
     cautions.report_costs(data, implied)
     if (unsolved := present & np.isnan(found[3])).any():
         warn(f"No best prices were found for the monopolist in {data.name_markets(unsolved)}, so optimal_rise is NaN.")

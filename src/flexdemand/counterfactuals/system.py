@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
 
 from flexdemand.arrays import Bools, Floats
 from flexdemand.counterfactuals.costs import CostModel
@@ -9,6 +12,9 @@ from flexdemand.counterfactuals.lineup import Lineup
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.economics.demand import Demand
+from flexdemand.threads import map_on_threads
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -21,3 +27,14 @@ class DemandSystem:
     shares: Callable[[], Floats]  # the model's, by row, at the observed prices
     facing: Callable[[Lineup], "DemandSystem"]  # the same consumers, offered other products
     cost_model: CostModel | None = None
+    threads: int = 1
+
+    def each_block(self, work: Callable[[Block], Result], keep: Bools | None = None) -> list[Result]:
+        """``work`` of every block of the rows that are kept, in the blocks' order, on the fit's threads."""
+        return map_on_threads(work, self.blocks(keep), self.threads)
+
+    def by_row(self, work: Callable[[Block], Floats]) -> Floats:
+        """A column of the table, from each block's (markets, products)."""
+        column = np.empty(len(self.data))
+        self.each_block(lambda block: column.put(block.rows, work(block)))
+        return column

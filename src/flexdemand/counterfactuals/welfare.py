@@ -12,13 +12,18 @@ from flexdemand.errors import warn
 NEGLIGIBLE_SHARE = 1e-3
 
 
-def surplus_of(demand: Demand, prices: Floats) -> Floats:
-    """The level, as (markets,). Without utilities it is NaN."""
-    return demand.surplus(prices) if isinstance(demand, ChoiceDemand) else np.full(len(prices), np.nan)
+def shares_and_surplus(demand: Demand, prices: Floats) -> tuple[Floats, Floats]:
+    """The surplus is a level, as (markets,). Without utilities it is NaN."""
+    if isinstance(demand, ChoiceDemand):
+        return demand.shares_and_surplus(prices)
+    return demand.respond(prices).shares, np.full(len(prices), np.nan)
 
 
-def price_lovers_of(demand: Demand, prices: Floats) -> Floats:
-    return demand.price_lovers(prices) if isinstance(demand, ChoiceDemand) else np.zeros(len(prices))
+def surplus_and_price_lovers(demand: Demand, prices: Floats) -> tuple[Floats, Floats]:
+    """By market, the level of surplus and the share of consumers who like high prices."""
+    if isinstance(demand, ChoiceDemand):
+        return demand.surplus(prices), demand.price_lovers(prices)
+    return np.full(len(prices), np.nan), np.zeros(len(prices))
 
 
 def report_price_lovers(data: Markets, shares: Floats) -> None:

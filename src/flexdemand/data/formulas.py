@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from threading import RLock
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from flexdemand.data.expressions import SPELT, Materializer
 from flexdemand.data.limits import MOST_CELLS, require_at_most
 from flexdemand.data.terms import factor_of, is_lookup, parse_formula, variables_of
 from flexdemand.errors import InputError, suggestion
+
+_FILTERS = RLock()  # all threads share the filters of warnings, so only one at a time may change them
 
 
 def squeezed(label: str) -> str:
@@ -157,7 +160,7 @@ class DesignMatrix:
 
     def _matrix(self, frame: pd.DataFrame) -> Floats:
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
+            with _FILTERS, np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", DataMismatchWarning)
                 return np.asarray(Materializer(frame.reset_index(drop=True)).get_model_matrix(self.recipe), float)
         except DataMismatchWarning as error:

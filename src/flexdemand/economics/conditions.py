@@ -17,6 +17,14 @@ def internalised(response: Response, weights: Floats | Bools) -> Floats:
     return (response.slopes * (weights if weights.dtype == bool else weights.mT)).mT
 
 
+def has_captives(shares: Floats, own_slopes: Floats, lambdas: Floats, residual: Floats) -> Bools:
+    """The markets in which a product sells only to consumers who like high prices, and already to nearly all of them.
+
+    Its share no longer answers its price, which then rises by the same step for ever.
+    """
+    return np.any((np.abs(own_slopes) < 0.1 * lambdas) & (residual * lambdas > 0.9 * shares), axis=1)
+
+
 class RisingCosts(Protocol):
     """Marginal costs that depend on each product's own share."""
 
@@ -48,6 +56,27 @@ class Conditions:
         conditions = response.shares + matvec(internalised(response, self.weights), prices - costs)
         return np.where(self.free, conditions / scale, 0.0), response, scale
 
+    def step(self, prices: Floats) -> tuple[Floats, Bools | None]:
+        """The conditions, and the markets that have captives, or None where nobody's liking for prices allows any."""
+        residual, response, _ = self.at(prices)
+        if (lambdas := response.lambda_diagonal) is None or not (lambdas > 0).any():
+            return residual, None
+        return residual, has_captives(response.shares, diagonal(response.slopes), lambdas, residual)
+
+    @property
+    def plain_demand(self) -> ChoiceDemand | None:
+        """Demand, if it is a mixed logit with one marginal utility of money for each consumer, and costs are flat."""
+        demand = self.demand
+        if (
+            self.curve is None
+            and isinstance(demand, ChoiceDemand)
+            and isinstance(demand.utility, LinearUtility)
+            and isinstance(demand.population.choice_set, SingleProducts)
+            and demand.marginal(demand.utility.prices).shape[1] == 1
+        ):
+            return demand
+        return None
+
     def jacobian(self, prices: Floats) -> Floats:
         """Entry ``[t, j, k]`` is the slope of condition ``j`` in ``p_k``. A held price's condition is ``−p``."""
         jacobian = self._logit_jacobian(prices)
@@ -70,16 +99,9 @@ class Conditions:
         With ``a_i = ∂u_i/∂p``, margins ``m`` and ``M_ij = Σ_k O_jk m_k P_ik``, condition ``j`` is
         ``Σ_i w_i P_ij (1 + a_i (m_j − M_ij))`` over ``|Λ_j|``, and ``Λ_j = Σ_i w_i a_i P_ij``.
         """
-        demand = self.demand
-        if self.curve is not None or not (
-            isinstance(demand, ChoiceDemand)
-            and isinstance(demand.utility, LinearUtility)
-            and isinstance(demand.population.choice_set, SingleProducts)
-        ):
+        if (demand := self.plain_demand) is None:
             return None
         choices, marginal = demand.choose(prices)
-        if marginal.shape[1] > 1:
-            return None
         chances, margins = choices.individual_shares, prices - self.costs
         weights, earnings = demand.population.weights, self.weights * margins[:, None]
         recaptured = earnings @ chances

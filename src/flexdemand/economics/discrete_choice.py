@@ -70,6 +70,10 @@ class ChoiceDemand:
         choices = replace(self.population, characteristics=values[..., :-1]).choose(values[..., -1])
         return choices, self._marginal(slopes) if self._fixed_marginal is None else self._fixed_marginal
 
+    def marginal(self, prices: Floats) -> Floats:
+        """``∂u_ij/∂p_j`` alone."""
+        return self._marginal(self.utility.at(prices)[1]) if self._fixed_marginal is None else self._fixed_marginal
+
     @cached_property
     def _fixed_marginal(self) -> Floats | None:
         return self._marginal(self.utility.slopes) if isinstance(self.utility, LinearUtility) else None
@@ -93,19 +97,22 @@ class ChoiceDemand:
     def take(self, markets: Ints) -> "ChoiceDemand":
         return ChoiceDemand(self.population.take(markets), self.utility.take(markets))
 
-    def individual_surplus(self, prices: Floats) -> Floats:
-        """``logsum_i / α_i`` as (markets, consumers), where ``α_i = −∂u_i/∂p``.
+    def shares_and_surplus(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The surplus is ``Σ_i w_i logsum_i / α_i`` by market, where ``α_i = −∂u_i/∂p``.
 
         NaN where there is no one such ``α_i``: utility is not linear in price, or its slope differs across products.
         """
         choices, marginal = self.choose(prices)
-        is_money = isinstance(self.utility, LinearUtility) and np.allclose(marginal, marginal[:, :1], rtol=1e-9, atol=0)
-        return choices.log_sums / np.where(is_money & (marginal[:, 0] != 0), -marginal[:, 0], np.nan)
+        is_money = isinstance(self.utility, LinearUtility) and (
+            marginal.shape[1] == 1 or np.allclose(marginal, marginal[:, :1], rtol=1e-9, atol=0)
+        )
+        individual = choices.log_sums / np.where(is_money & (marginal[:, 0] != 0), -marginal[:, 0], np.nan)
+        return choices.shares, np.vecdot(individual, self.population.weights)
 
     def surplus(self, prices: Floats) -> Floats:
-        return np.vecdot(self.individual_surplus(prices), self.population.weights)
+        return self.shares_and_surplus(prices)[1]
 
     def price_lovers(self, prices: Floats) -> Floats:
         """The share of each market's consumers whose utility does not fall with some price."""
         weights = self.population.weights
-        return np.vecdot((self._marginal(self.utility.at(prices)[1]) >= 0).any(axis=1), weights) / weights.sum(axis=1)
+        return np.vecdot((self.marginal(prices) >= 0).any(axis=1), weights) / weights.sum(axis=1)

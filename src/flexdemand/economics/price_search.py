@@ -4,7 +4,7 @@ import numpy as np
 
 from flexdemand.arrays import Bools, Floats, diagonal, solve_each
 from flexdemand.economics.conditions import Conditions
-from flexdemand.economics.demand import Response
+from flexdemand.economics.logit_conditions import LogitConditions
 
 # Prices this many times their start have run away: they would meet a tolerance that is relative to them.
 RUNAWAY = 1e4
@@ -22,12 +22,12 @@ def follow(
     Also the markets in which a longer search without extrapolation could end otherwise.
     """
     solution, undecided = np.full_like(prices, np.nan), np.zeros(len(prices), bool)
-    active = np.arange(len(prices))
+    active, steps = np.arange(len(prices)), LogitConditions.of(game) or game
     last_residual = last_target = np.full_like(prices, np.nan)
     turns, moves = np.zeros((2, len(prices), memory, prices.shape[1]))
     captive = np.zeros(len(prices), int)
     for iteration in range(max_iterations):
-        residual, response, _ = game.at(prices)
+        residual, captives = steps.step(prices)
         size, unit = np.abs(residual).max(axis=1), _unit(prices)
         if not iteration:
             ceiling, earlier = _ceiling(game, prices, residual), np.full(len(prices), np.inf)
@@ -35,8 +35,8 @@ def follow(
         solution[active[error <= tolerance]] = prices[error <= tolerance]
         if iteration % PATIENCE == PATIENCE - 1:
             error[size > 0.9 * earlier[active]], earlier[active] = np.nan, size
-        if response.lambda_diagonal is not None and (response.lambda_diagonal > 0).any():
-            captive[active] = (captive[active] + 1) * _has_captives(response, residual)
+        if captives is not None:
+            captive[active] = (captive[active] + 1) * captives
             may_return = (error < 1.5 * NEAR) & (memory > 0)
             error[captive[active] >= np.where(may_return, NEAR_CAPTIVE_STEPS, CAPTIVE_STEPS)] = np.nan
         else:
@@ -57,20 +57,10 @@ def follow(
             active = active[going]
             if not len(going):
                 break
-            game, turns, moves = game.take(going), turns[going], moves[going]
+            steps, turns, moves = steps.take(going), turns[going], moves[going]
             prices, last_residual, last_target = prices[going], residual[going], target[going]
     undecided[active] = True
     return solution, undecided & np.isnan(solution[:, 0])
-
-
-def _has_captives(response: Response, residual: Floats) -> Bools:
-    """The markets in which a product sells only to consumers who like high prices, and already to nearly all of them.
-
-    Its share no longer answers its price, which then rises by the same step for ever.
-    """
-    scale, own = response.step_scale, diagonal(response.slopes)
-    saturated = (response.lambda_diagonal == scale) & (np.abs(own) < 0.1 * scale)
-    return np.any(saturated & (residual * scale > 0.9 * response.shares), axis=1)
 
 
 def newton(game: Conditions, prices: Floats, tolerance: float, max_iterations: int = 50) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from flexdemand.arrays import Bools, Floats
 from flexdemand.counterfactuals.lineup import Lineup
 from flexdemand.counterfactuals.system import DemandSystem
-from flexdemand.counterfactuals.welfare import report_price_lovers
+from flexdemand.counterfactuals.welfare import report_price_lovers, surplus_and_price_lovers
 from flexdemand.data.columns import Column
 from flexdemand.data.layout import Block
 from flexdemand.economics.discrete_choice import ChoiceDemand
@@ -29,7 +29,7 @@ class ChoiceFit(Fit):
     _estimated: Collection[str] = ()  # the labels of the parameters that came from the data
 
     def __init__(self, structure: Structure, beta: Floats, theta: Floats, delta: Floats) -> None:
-        self.data, self._cost_model = structure.data, structure.costs
+        self.data, self._cost_model, self._threads = structure.data, structure.costs, structure.model.threads
         self._structure, self._beta, self._theta, self._delta = structure, beta, theta, delta
 
     def at(self, values: Mapping[str, float]) -> "ChoiceFit":
@@ -67,9 +67,12 @@ class ChoiceFit(Fit):
         sign: changes in surplus are still the area under demand, but levels lose their meaning.
         """
         surplus, lovers = np.empty((2, len(self.data.market_ids)))
-        for block in self._blocks():
-            demand, prices = self._demand(block), self.data.prices[block.rows]
-            surplus[block.markets], lovers[block.markets] = demand.surplus(prices), demand.price_lovers(prices)
+
+        def record(block: Block) -> None:
+            found = surplus_and_price_lovers(self._demand(block), self.data.prices[block.rows])
+            surplus[block.markets], lovers[block.markets] = found
+
+        self._system.each_block(record)
         if np.isnan(surplus).any():
             raise InputError(
                 "Consumer surplus needs one nonzero marginal utility of money for each consumer, but here it depends "

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
 import pandas as pd
 
 from flexdemand.arrays import Bools, Floats, diagonal
@@ -23,6 +22,7 @@ class DemandQuestions(ABC):
 
     data: Markets
     _cost_model: CostModel | None = None
+    _threads = 1
 
     @abstractmethod
     def _demand(self, block: Block) -> Demand:
@@ -41,7 +41,9 @@ class DemandQuestions(ABC):
 
     @property
     def _system(self) -> DemandSystem:
-        return DemandSystem(self.data, self._blocks, self._demand, self._shares, self._facing, self._cost_model)
+        return DemandSystem(
+            self.data, self._blocks, self._demand, self._shares, self._facing, self._cost_model, self._threads
+        )
 
     def shares_at(self, prices: Column) -> pd.DataFrame:
         """The ``shares`` at other ``prices``, a column's name or a value for each row, with all else as observed.
@@ -54,10 +56,9 @@ class DemandQuestions(ABC):
         >>> round(float(fit.shares_at(1.01 * data.prices)["shares"].sum() / data.shares.sum()), 3)
         0.995
         """
-        given, shares = self.data.table.numbers(prices, "prices"), np.empty(len(self.data))
+        given = self.data.table.numbers(prices, "prices")
         cautions.report_prices(self.data, given)
-        for block in self._blocks():
-            shares[block.rows] = self._demand(block).respond(given[block.rows]).shares
+        shares = self._system.by_row(lambda block: self._demand(block).respond(given[block.rows]).shares)
         return self.data.ids().assign(prices=given, shares=shares)
 
     def elasticities(self, column: str = "prices") -> pd.DataFrame:
@@ -65,15 +66,13 @@ class DemandQuestions(ABC):
 
         With the ``column`` of a characteristic, that takes the place of ``p``, and prices are held fixed.
         """
-        blocks, parts = zip(*elasticities_to(self._system, column), strict=True)
-        return pair_table(self.data, blocks, {"elasticity": list(parts)})
+        parts = self._system.each_block(elasticities_to(self._system, column))
+        return pair_table(self.data, self._blocks(), {"elasticity": parts})
 
     def own_elasticities(self, column: str = "prices") -> pd.DataFrame:
         """``∂log s_j/∂log p_j``, one row per product, for data whose pairs are too many to list."""
-        own = np.empty(len(self.data))
-        for block, part in elasticities_to(self._system, column):
-            own[block.rows] = diagonal(part)
-        return self.data.ids().assign(elasticity=own)
+        elasticities = elasticities_to(self._system, column)
+        return self.data.ids().assign(elasticity=self._system.by_row(lambda block: diagonal(elasticities(block))))
 
     def aggregate_elasticity(self, column: str = "prices") -> pd.DataFrame:
         """By market, the ``elasticity`` of all units sold when all prices, or a characteristic, rise in proportion.
@@ -85,14 +84,14 @@ class DemandQuestions(ABC):
         >>> round(float(fit.aggregate_elasticity()["elasticity"].mean()), 1)
         -0.6
         """
-        shares, aggregate = self._shares(), np.empty(len(self.data.market_ids))
-        for block, part in elasticities_to(self._system, column):
-            aggregate[block.markets] = np.vecdot(shares[block.rows], part.sum(axis=2)) / shares[block.rows].sum(axis=1)
+        shares, elasticities = self._shares(), elasticities_to(self._system, column)
+        by_product = self._system.by_row(lambda block: elasticities(block).sum(axis=2))
+        aggregate = self.data.totals(shares * by_product) / self.data.totals(shares)
         return pd.DataFrame({"market_ids": self.data.market_ids, "elasticity": aggregate})
 
     def diversion(self) -> pd.DataFrame:
         """``diversion`` is the part of the sales lost by ``with_respect_to``, when its price rises, that goes to
         ``product_ids``: ``−(∂s_j/∂p_k)/(∂s_k/∂p_k)``. A product's row with itself holds the outside good's part."""
-        blocks = self._blocks()
-        parts = [diversion_ratios(self._demand(block).respond(self.data.prices[block.rows])) for block in blocks]
-        return pair_table(self.data, blocks, {"diversion": parts})
+        prices = self.data.prices
+        parts = self._system.each_block(lambda block: diversion_ratios(self._demand(block).respond(prices[block.rows])))
+        return pair_table(self.data, self._blocks(), {"diversion": parts})

@@ -39,9 +39,9 @@ class Fit(DemandQuestions):
 
     def pass_through(self, *, ownership: Weights | None = None) -> pd.DataFrame:
         """``pass_through`` is ``∂p_j/∂c_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``."""
-        games = engine.observed_games(self._system, self._owners(ownership))
-        blocks, parts = zip(*((block, game.pass_through()) for block, game in games), strict=True)
-        return pair_table(self.data, blocks, {"pass_through": list(parts)})
+        system, owners = self._system, self._owners(ownership)
+        parts = system.each_block(lambda block: engine.observed_game(system, owners, block).pass_through())
+        return pair_table(self.data, self._blocks(), {"pass_through": parts})
 
     def counterfactual(
         self,

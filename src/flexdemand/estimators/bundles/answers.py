@@ -61,7 +61,8 @@ def bundle_pricing(fit: "ChoiceFit", firm_ids: Column, costs: Column | None) -> 
     _require_bundles(fit)
     scenario = Scenario.of(fit.data, firm_ids, ownership_before=fit._weights(None), costs=costs)
     ledger, firms, parts = Ledger.opened(fit._system, scenario), scenario.owners.firms, []
-    for whole, game in ledger.games():
+    for whole in fit._blocks():
+        game = ledger.game(whole)
         assert isinstance(game.demand, ChoiceDemand)
         for markets, block, options in _listed(fit, whole, game.demand, firms):
             offers, products = Offers.of(game.demand.take(markets), options, firms[block.rows[0]]), block.rows.shape[1]
