@@ -10,6 +10,10 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 T = TypeVar("T", bound=np.generic)
 
+# glibc hands the memory of large arrays back to the system, and then faults it in again for the next block of markets:
+# a quarter of a fit's time. It stops doing so for arrays up to the largest size yet freed, so we free one, untouched.
+np.empty(2**24, np.uint8)
+
 
 def matvec(matrices: Floats, vectors: Floats) -> Floats:
     """``(..., m, n)`` times ``(..., n)``. Unlike ``np.matvec`` it reaches BLAS for every memory layout."""

@@ -104,6 +104,9 @@ class BundleChoices(ABC):
         gap = np.log(target / shares)
         return gap, shares * gap
 
+    def shifted(self, step: Floats) -> None:
+        return None
+
     def approach(self, target: Floats, tolerance: float) -> Floats | None:
         """Broyden's method on log shares from the exact Jacobian, for as long as it closes in fast.
 

@@ -1,5 +1,6 @@
 """The share inversion: the mean utilities at which consumers buy the observed shares."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ class Inversion:
     choices: Choices  # at delta
     converged: Bools  # (markets,)
     iterations: Ints  # (markets,) Newton steps, rejected ones included
+    shortfall: Floats  # (markets, products) the change in shares that would close what gap is left
 
 
 def invert(
@@ -28,8 +30,8 @@ def invert(
     """Solve ``s(δ) = shares`` in a block of markets, to a gap in log shares of ``tolerance``.
 
     The solution minimises the convex function ``Σ_i w_i logsum_i(δ) − shares'δ``, whatever the choice set. Damped
-    Newton steps that must lower this function therefore reach it from any start. Convergence is judged by a fresh
-    evaluation at the answer.
+    Newton steps that must lower this function therefore reach it from any start. Convergence is judged by the
+    shares at the answer.
     """
     iterations = np.zeros(len(shares), np.intp)
     with np.errstate(all="ignore"):  # a market that overflows is reported as unconverged
@@ -37,16 +39,43 @@ def invert(
         choices = population.choose(delta)
         if (step := choices.approach(shares, tolerance)) is not None:
             delta += step
-            choices = population.choose(delta)
-        converged = _close(choices.shortfall(shares)[0], delta, tolerance)
+            choices = choices.shifted(step) or population.choose(delta)
+        gap, change = choices.shortfall(shares)
+        converged = _close(gap, delta, tolerance)
         # Newton leaves its last, tiny step unchecked. With almost no outside good that step can fall short.
         for _ in range(3):
             if (converged | (iterations >= max_iterations)).all():
                 break
             _newton(population, shares, delta, choices, iterations, tolerance, max_iterations)
             choices = population.choose(delta)
-            converged = _close(choices.shortfall(shares)[0], delta, tolerance)
-    return Inversion(delta, choices, converged, iterations)
+            gap, change = choices.shortfall(shares)
+            converged = _close(gap, delta, tolerance)
+    return Inversion(delta, choices, converged, iterations, change)
+
+
+def invert_with_slopes(
+    population: Population,
+    shares: Floats,
+    start: Floats | None,
+    tolerance: float,
+    responses: Callable[[Choices], Floats],
+) -> tuple[Floats, Floats | float, Bools, float]:
+    """``δ``, its slopes ``−(∂s/∂δ)⁻¹ responses``, which markets converged, and about the slopes' relative error.
+
+    The error after a Newton step is at most about its square. So the shares are first matched only to the root of the
+    tolerance, and one factorisation there gives both the last step and the slopes.
+    """
+    near = tolerance**0.5 / 2
+    found = invert(population, shares, start, near)
+    if found.converged.all():
+        with np.errstate(all="ignore"):
+            solved = found.choices.solve(np.concatenate([found.shortfall[..., None], -responses(found.choices)], 2))
+        if (size := float(np.abs(solved[..., 0]).max())) <= 2 * near:
+            return found.delta + solved[..., 0], solved[..., 1:], found.converged, size
+        # Shares are so flat that the step was long, and there may be no solution at all.
+        found = invert(population, shares, found.delta, min(tolerance, 1e-10))
+    slopes = -found.choices.solve(responses(found.choices)) if found.converged.all() else np.nan
+    return found.delta, slopes, found.converged, 0.0
 
 
 def _close(gap: Floats, delta: Floats, tolerance: float) -> Bools:
@@ -90,7 +119,7 @@ def _newton(
 
         # The error after a Newton step is of the order of its square, so a small step needs no further look.
         size = np.abs(step).max(axis=1)
-        done = accepted & (size < 0.3 * tolerance**0.5) & (np.abs(gap).max(axis=1) < 1e-3)
+        done = accepted & (size < tolerance**0.5 / 3) & (np.abs(gap).max(axis=1) < max(1e-3, tolerance**0.5))
         delta[active] = np.where(done[:, None], base + step, base)
         going = np.flatnonzero(~done & (size > 1e-15))
         if not len(going):

@@ -13,7 +13,9 @@ from flexdemand.models.population import Choices
 
 TINY = 1e-300
 # A cheap step costs about an eighth of a Newton step, so it pays while it cuts the gap to this share or less.
-WORTHWHILE_CONTRACTION = 0.4
+WORTHWHILE_CONTRACTION = 0.6
+# A larger change in utility could raise a probability that has underflowed to where it matters.
+LARGEST_RESCALING = 30.0
 # From this many products on, Cholesky's method pays for its call per market.
 MANY_PRODUCTS = 40
 
@@ -108,23 +110,39 @@ class LogitChoices:
         return gap, shares * (gap - (np.vecdot(shares, gap) / self.weights.sum(axis=1))[:, None])
 
     def approach(self, target: Floats, tolerance: float) -> Floats | None:
-        """Iterate ``δ += gap``. Rescaling the probabilities at hand takes two matrix-vector products and no ``exp``."""
-        odds = target / _outside(target, self.weights)
-        factors, weights, shares = np.ones_like(target), self.weights, self.shares
-        best, error = None, np.inf
-        with np.errstate(all="ignore"):
-            while True:
-                ratios = odds * np.vecdot(self.individual_outside, weights)[:, None] / shares
-                error, previous = np.log(np.maximum(ratios.max(), 1 / ratios.min())), error
-                if not error < WORTHWHILE_CONTRACTION * previous:
-                    return None if best is None else np.log(best)
-                if previous < np.inf:
-                    best = factors
-                if error < tolerance / 2:
-                    return None if best is None else np.log(best)
-                factors = factors * ratios
-                weights = self.weights / (self.individual_outside + (factors[:, None] @ self.individual_shares)[:, 0])
-                shares = factors * matvec(self.individual_shares, weights)
+        """Iterate ``δ += gap``, with Anderson's extrapolation from the last two steps.
+
+        A step rescales the probabilities at hand, which takes two matrix-vector products and no ``exp`` of utilities.
+        """
+        probabilities, outside, weights = (
+            self.individual_shares,
+            self.individual_outside[:, None],
+            self.weights[:, None],
+        )
+        odds = (target / _outside(target, self.weights))[:, None]  # vectors are rows here: (markets, 1, products)
+        gap = np.log(odds * (outside @ weights.mT) / self.shares[:, None])
+        errors = [np.inf, np.inf, np.abs(gap).max()]
+        best, least, step, plain = None, errors[-1], gap, gap
+        while least > tolerance / 2 and errors[-1] < WORTHWHILE_CONTRACTION**2 * errors[-3]:
+            factors = np.exp(step)
+            reweighted = weights / (outside + factors @ probabilities)
+            last_gap, gap = gap, np.log(odds * (outside @ reweighted.mT) / (factors * (reweighted @ probabilities.mT)))
+            errors.append(np.abs(gap).max())
+            if errors[-1] < least:
+                best, least = step[:, 0], errors[-1]
+            last_plain, plain, change = plain, step + gap, gap - last_gap
+            step = plain - (change @ gap.mT) / (change @ change.mT + TINY) * (plain - last_plain)
+        return best
+
+    def shifted(self, step: Floats) -> "LogitChoices | None":
+        if not np.abs(step).max() < LARGEST_RESCALING:
+            return None
+        probabilities, factors = self.individual_shares, np.exp(step)
+        totals = self.individual_outside + (factors[:, None] @ probabilities)[:, 0]
+        probabilities *= factors[..., None]
+        probabilities *= (1 / totals)[:, None]
+        outside, log_sums = self.individual_outside / totals, self.log_sums + np.log(totals)
+        return LogitChoices(probabilities, outside, log_sums, self.weights)
 
 
 def _outside(shares: Floats, weights: Floats) -> Floats:

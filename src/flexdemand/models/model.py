@@ -1,7 +1,7 @@
 """A demand model is tastes × a choice set, here over all the markets of a data set."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from flexdemand.arrays import Bools, Floats
 from flexdemand.data.layout import Block, Layout
 from flexdemand.data.markets import Markets
-from flexdemand.models.inversion import TOLERANCE, invert
+from flexdemand.models.inversion import TOLERANCE, invert, invert_with_slopes
 from flexdemand.models.parameters import Parameter
 from flexdemand.models.population import Choices, ChoiceSet, Population
 from flexdemand.models.tastes import Tastes
@@ -42,6 +42,7 @@ class MeanUtilities:
     delta: Floats  # (rows,)
     slopes: Floats  # (rows, parameters) ∂δ/∂θ; no columns unless asked for
     converged: Bools  # (markets,)
+    error: float = 0.0  # about the slopes' relative error, which is at most the root of the tolerance
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,9 @@ class DemandModel:
         return self.layout.blocks(self.tastes.consumers)
 
     def population(self, theta: Floats, block: Block) -> Population:
-        of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
-        tastes, weights = self.tastes.at(of_tastes, block.markets)
-        return Population(self.characteristics[block.rows], tastes, weights, self.choice_sets.at(of_choices, block))
+        count = len(self.tastes.parameters)
+        tastes, weights = self.tastes.at(theta[:count], block.markets)
+        return Population(self.characteristics[block.rows], tastes, weights, self.choice_sets.at(theta[count:], block))
 
     def shares(self, theta: Floats, delta: Floats) -> Floats:
         shares = np.empty_like(delta)
@@ -90,21 +91,24 @@ class DemandModel:
         derivatives = np.full((len(shares), len(theta) if slopes else 0), np.nan)
         converged = np.empty(self.layout.markets.max() + 1, bool)
 
-        def fill(block: Block) -> None:
-            population = self.population(theta, block)
-            inversion = invert(population, shares[block.rows], None if start is None else start[block.rows], tolerance)
-            delta[block.rows], converged[block.markets] = inversion.delta, inversion.converged
-            if derivatives.size and inversion.converged.all():
-                responses = self._share_derivatives(theta, block, population, inversion.choices)
-                derivatives[block.rows] = -inversion.choices.solve(responses)
+        def fill(block: Block) -> float:
+            population, rows = self.population(theta, block), block.rows
+            guess = None if start is None else start[rows]
+            if not derivatives.size:
+                inversion = invert(population, shares[rows], guess, tolerance)
+                delta[rows], converged[block.markets] = inversion.delta, inversion.converged
+                return 0.0
+            responses = partial(self._share_derivatives, theta, block, population)
+            found = invert_with_slopes(population, shares[rows], guess, tolerance, responses)
+            delta[rows], derivatives[rows], converged[block.markets], error = found
+            return error
 
-        map_on_threads(fill, self.blocks, self.threads)
-        return MeanUtilities(delta, derivatives, converged)
+        errors = map_on_threads(fill, self.blocks, self.threads)
+        return MeanUtilities(delta, derivatives, converged, max(errors, default=0.0))
 
     def _share_derivatives(self, theta: Floats, block: Block, population: Population, choices: Choices) -> Floats:
-        of_tastes, of_choices = np.split(theta, [len(self.tastes.parameters)])
-        parts = [
-            self.tastes.share_derivatives(of_tastes, block.markets, population.characteristics, choices),
-            self.choice_sets.share_derivatives(of_choices, block, choices),
-        ]
-        return np.concatenate(parts, axis=2)
+        count = len(self.tastes.parameters)
+        of_tastes = self.tastes.share_derivatives(theta[:count], block.markets, population.characteristics, choices)
+        if count == len(theta):
+            return of_tastes
+        return np.concatenate([of_tastes, self.choice_sets.share_derivatives(theta[count:], block, choices)], axis=2)

@@ -206,6 +206,9 @@ class NestedChoices:
             relative -= weight * sums[..., 0] / sums[..., 1]
         return gap, shares * relative
 
+    def shifted(self, step: Floats) -> None:
+        return None
+
     def approach(self, target: Floats, tolerance: float) -> Floats | None:
         """With one kind of consumer, the gap is the whole way."""
         return self.shortfall(target)[0] if self.weights.shape[1] == 1 else None

@@ -41,6 +41,9 @@ class Choices(Protocol):
     def approach(self, target: Floats, tolerance: float) -> Floats | None:
         """A change in mean utilities towards the target that is much cheaper than Newton's, if there is one."""
 
+    def shifted(self, step: Floats) -> "Choices | None":
+        """The choices after a change in mean utilities, if a shortcut gives them. It may overwrite these."""
+
 
 class ChoiceSet(Protocol):
     """The options in a block of markets."""

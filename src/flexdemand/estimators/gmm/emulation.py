@@ -111,7 +111,8 @@ class Emulator:
         if model.layout is not self.layout:
             model = replace(model, layout=self.layout)
         found = model.invert(theta, self.shares, guess, slopes=slopes, tolerance=tolerance)
-        return MeanUtilities(found.delta[self.rows], found.slopes[self.rows], found.converged[self.markets])
+        rows = self.rows
+        return MeanUtilities(found.delta[rows], found.slopes[rows], found.converged[self.markets], found.error)
 
     def coordinates(self, probed: Floats) -> Floats:
         """From the probes' mean utilities (…, probed rows) to (…, directions)."""

@@ -26,6 +26,10 @@ class Evaluation(Protocol):
     @property
     def jacobian(self) -> Floats: ...
 
+    @property
+    def error(self) -> float:
+        """About the Jacobian's relative error. Evaluating the same point again from this one removes it."""
+
 
 E = TypeVar("E", bound=Evaluation)
 
@@ -60,13 +64,20 @@ def minimise(
     secant: Floats = np.zeros((len(point), len(point)))
     use_secant = False
     radius, evaluations = 1.0, 1
+    rejected_error, refined = np.inf, False
     for _ in progress(count(), "Searching"):
         residuals, jacobian = current.residuals, current.jacobian
         gradient, gauss_newton = jacobian.T @ residuals, jacobian.T @ jacobian
         free = ~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0)))
         distance = _distance(residuals, jacobian[:, free], gradient[free])
         stalled = radius < 1e-10 * (1 + np.abs(point).max(initial=0))
-        if distance <= tolerance or stalled or evaluations >= max_evaluations:
+        ended = distance <= tolerance or stalled or evaluations >= max_evaluations
+        # No verdict may rest on a rough evaluation: neither the end of the search, nor a finer trial's rejection.
+        blur = current.error * (1 + float(np.linalg.norm(residuals)))
+        if not refined and blur > tolerance and (ended or rejected_error < current.error / 10):
+            current, refined = evaluate(point, current) or current, True
+            continue
+        if ended:
             converged = distance <= (max(tolerance, STALLED_TOLERANCE) if stalled else tolerance)
             return Minimum(point, current, evaluations, converged, (point <= lower) | (point >= upper))
 
@@ -97,7 +108,9 @@ def minimise(
             radius = max(radius, 3 * length)
         if achieved > 1e-4 * predicted:
             secant = _updated(secant, step, current, trial)
-            point, current = target, trial
+            point, current, rejected_error, refined = target, trial, np.inf, False
+        else:
+            rejected_error = trial.error
     raise AssertionError("The count has no end.")
 
 

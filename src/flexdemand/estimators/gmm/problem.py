@@ -25,6 +25,9 @@ from flexdemand.models.inversion import TOLERANCE
 from flexdemand.models.model import MeanUtilities
 from flexdemand.models.parameters import Parameter
 
+# A search lets the slopes of δ err by this share of the step that δ takes, and by this much at most.
+ROUGH_SHARE, ROUGHEST = 1e-2, 2e-3
+
 
 @dataclass(frozen=True)
 class Point:
@@ -35,6 +38,7 @@ class Point:
     measured: Sequence[Floats]  # by block, of which the first is δ
     residuals: Floats  # (moments,)
     jacobian: Floats  # (moments, unknowns)
+    error: float = 0.0  # about the slopes' relative error; δ's is its square
 
     @property
     def delta(self) -> Floats:
@@ -175,12 +179,17 @@ class Problem:
         """The local minimum below a point."""
 
         def evaluate(point: Floats, best: Point) -> Point | None:
-            guess = best.delta + best.slopes @ (point - self._point(best.theta, best.searched))
+            move = best.slopes @ (point - self._point(best.theta, best.searched))
             theta, searched = self._unknowns(point)
-            return self.evaluate(theta, guess, search.inversion_tolerance, searched)
+            return self.evaluate(theta, best.delta + move, self.tolerance_after(np.abs(move).max(), search), searched)
 
         point = self._point(first.theta, first.searched)
         return minimise(evaluate, point, first, self._coordinates.bounds, search.tolerance, search.max_evaluations)
+
+    def tolerance_after(self, move: float, search: Search) -> float:
+        """Of the inversion after ``δ`` has moved this far. A long step is judged well enough by a rough one."""
+        rough = min(ROUGHEST, ROUGH_SHARE * move) ** 2 if self.free.any() else 0.0
+        return max(rough, search.inversion_tolerance)
 
     def evaluate(
         self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE, searched: Floats | None = None
@@ -198,7 +207,7 @@ class Problem:
             return None
         for values in measured:
             self._coordinates.to_search(values[:, 1:], self._values(theta, searched))
-        return self._weighed(theta, searched, measured)
+        return replace(self._weighed(theta, searched, measured), error=found.error)
 
     def weighted_at(self, point: Point) -> "Problem":
         """The problem with the weights that are efficient if the point is the truth."""

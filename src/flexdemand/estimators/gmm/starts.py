@@ -40,7 +40,7 @@ def with_random(problem: "Problem", starts: Sequence[Floats], search: Search) ->
 def search_from(problem: "Problem", starts: Sequence[Floats], search: Search, delta: Floats | None) -> Minima:
     """Descend from each start and from the random ones. ``delta`` is a guess of the mean utilities at the starts."""
     starts = with_random(problem, starts, search)
-    points = [problem.first(start, delta, search.inversion_tolerance) for start in starts]
+    points = [problem.first(start, delta, problem.tolerance_after(np.inf, search)) for start in starts]
     usable = [point for point in points if point is not None]
     if not usable:
         raise problem.failure(starts[0])
@@ -110,7 +110,7 @@ def _tried(problem: "Problem", minima: Minima, starts: list[Floats], search: Sea
     rough = replace(search, tolerance=max(search.tolerance, ROUGH_TOLERANCE), max_evaluations=most)
     best, objectives, evaluations = minima.best, list(minima.objectives), minima.evaluations
     for start in progress(starts, label) if label else starts:
-        if (point := problem.first(start, None, rough.inversion_tolerance)) is None:
+        if (point := problem.first(start, None, problem.tolerance_after(np.inf, rough))) is None:
             objectives.append(np.nan)
             continue
         found = problem.descend(point, rough)
