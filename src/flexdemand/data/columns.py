@@ -44,6 +44,11 @@ class DataTable:
     def __len__(self) -> int:
         return len(self.frame)
 
+    @property
+    def names(self) -> list[Any]:
+        """Of the columns."""
+        return self.frame.columns.tolist()
+
     def error(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}")
 
@@ -73,14 +78,14 @@ class DataTable:
             if given.shape not in ((len(self),), (len(self), 1)):
                 raise self.error(f"{role} has shape {given.shape}, but the table has {counted(len(self), 'row')}.")
             values = pd.Series(given.ravel(), index=self.frame.index)
-        missing = values.isna().to_numpy()
+        missing = np.asarray(values.array.isna())
         if missing.any():
             raise self.error(f"{role} is missing in {self.where(missing)}. Fill the values in, or drop those rows.")
         return values
 
     def numbers(self, column: Column, role: str = "the values") -> Floats:
         values = unwrapped(self.series(column, role))
-        numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        numbers = _as_floats(values)
         bad = ~np.isfinite(numbers)
         if bad.any():
             role = f"column {column!r}" if isinstance(column, str) else role
@@ -90,9 +95,7 @@ class DataTable:
 
     def floats(self, name: str, rows: Ints | None = None) -> Floats:
         """Unchecked: NaN for whatever is not a number."""
-        values = unwrapped(self.frame[name] if rows is None else self.frame[name].iloc[rows])
-        numbers = values if pd.api.types.is_numeric_dtype(values) else pd.to_numeric(values, errors="coerce")
-        return numbers.to_numpy() if numbers.dtype == float else numbers.to_numpy(float, na_value=np.nan)
+        return _as_floats(unwrapped(self.frame[name] if rows is None else self.frame[name].iloc[rows]))
 
     def codes(self, column: Column, role: str = "the ids") -> tuple[Ints, pd.Index]:
         """Each row's group, numbered in the sorted order of the ids, and those ids."""
@@ -103,5 +106,10 @@ class DataTable:
 
     def numbered(self, stem: str) -> list[str]:
         """The columns ``stem0``, ``stem1``, … in the order of their numbers."""
-        names = [name for name in map(str, self.frame.columns) if name.startswith(stem)]
+        names = [name for name in map(str, self.names) if name.startswith(stem)]
         return sorted((name for name in names if name[len(stem) :].isdigit()), key=lambda name: int(name[len(stem) :]))
+
+
+def _as_floats(values: pd.Series) -> Floats:
+    numbers = values if pd.api.types.is_numeric_dtype(values) else pd.to_numeric(values, errors="coerce")
+    return numbers.to_numpy() if numbers.dtype == float else numbers.to_numpy(float, na_value=np.nan)

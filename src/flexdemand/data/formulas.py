@@ -125,7 +125,7 @@ class DesignMatrix:
     def require_own_prices(self, most: int | None = None) -> None:
         """Refuse a term such as ``I(prices - prices.mean())``, which would take a new mean at every new price."""
         computed = [factor for term in self.recipe.formula for factor in term.factors if not is_lookup(factor)]
-        if not any("prices" in factor_of(factor, self.table.frame.columns).variables for factor in computed):
+        if not any("prices" in factor_of(factor, self.table.names).variables for factor in computed):
             return
         rows = np.arange(len(self.table))[:most]
         kept, prices = rows[::2], self._prices[rows]
@@ -145,7 +145,7 @@ class DesignMatrix:
     def _columns_by_variable(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for term, indices in self.recipe.term_indices.items():
-            for name in variables_of([term], self.table.frame.columns):
+            for name in variables_of([term], self.table.names):
                 found.setdefault(name, []).extend(indices)
         return found
 
@@ -177,10 +177,10 @@ class DesignMatrix:
 def _checked_columns(parsed: SimpleFormula, table: DataTable, formula: str) -> pd.DataFrame:
     """The columns that the formula reads, and no others, in plain types and without missing values."""
     factors = [factor for term in parsed for factor in term.factors]
-    labels = {name for factor in factors for name in factor_of(factor, table.frame.columns).labels}
+    labels = {name for factor in factors for name in factor_of(factor, table.names).labels}
     alone = {factor.expr for factor in factors if is_lookup(factor)}
     columns = {}
-    for name in variables_of(parsed, table.frame.columns):
+    for name in variables_of(parsed, table.names):
         if name not in table and (spelling := _spelling(name, table)):
             raise table.error(f"in the formula {formula!r}, write {spelling} for {name}.")
         columns[name] = values = plain(table.series(name))

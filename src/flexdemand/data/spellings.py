@@ -22,12 +22,11 @@ def spelt_two_ways(table: DataTable, name: str, distinct: pd.Index | None = None
         return
     if len(labels) > MOST_TYPED:
         return
-    given = pd.Series(labels).dropna()
-    keys = _as_labels(given)
-    if name == "firm_ids":
-        keys = keys.map(_as_firm)
-    if (repeated := keys.duplicated(keep=False)).any():
-        alike = sorted(sorted(map(repr, found.tolist())) for _, found in given[repeated].groupby(keys[repeated]))
+    groups: dict[str, list[object]] = {}
+    for label in pd.Series(labels).dropna().tolist():
+        key = _as_label(label)
+        groups.setdefault(_as_firm(key) if name == "firm_ids" else key, []).append(label)
+    if alike := sorted(sorted(map(repr, group)) for group in groups.values() if len(group) > 1):
         more = f" (and so with {counted(len(alike) - 1, 'other')})" if len(alike) > 1 else ""
         noun = name.removesuffix("_ids") + "s" if name in ("firm_ids", "market_ids", "product_ids") else "levels"
         yield (
@@ -36,10 +35,10 @@ def spelt_two_ways(table: DataTable, name: str, distinct: pd.Index | None = None
         )
 
 
-def _as_labels(labels: pd.Series) -> pd.Series:
-    """Without case or stray spaces, and with numbers as text."""
-    text = labels.astype(str).str.strip()
-    return text.where(text.str.len() == 1, text.str.lower())  # a and A are codes
+def _as_label(label: object) -> str:
+    """Without case or stray spaces, and with a number as text."""
+    text = str(label).strip()
+    return text if len(text) == 1 else text.lower()  # a and A are codes
 
 
 def _as_firm(label: str) -> str:

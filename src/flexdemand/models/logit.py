@@ -74,9 +74,12 @@ class LogitChoices:
         return slopes
 
     def taste_response(self, characteristics: Floats, loadings: Floats) -> Floats:
-        weighted = (loadings * self.weights[:, None]).mT
-        chosen = self.individual_shares.mT @ characteristics
-        return characteristics * (self.individual_shares @ weighted) - self.individual_shares @ (chosen * weighted)
+        probabilities, weighted = self.individual_shares, loadings * self.weights[:, None]
+        response = probabilities @ weighted.mT
+        response *= characteristics
+        weighted = weighted * (characteristics.mT @ probabilities)
+        response -= probabilities @ weighted.mT
+        return response
 
     def solve(self, changes: Floats, damping: Floats | None = None) -> Floats:
         probabilities = self.individual_shares

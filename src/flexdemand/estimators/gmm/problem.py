@@ -27,6 +27,8 @@ from flexdemand.models.parameters import Parameter
 
 # A search lets the slopes of δ err by this share of the step that δ takes, and by this much at most.
 ROUGH_SHARE, ROUGHEST = 1e-2, 2e-3
+# A search with a larger tolerance allows no such errors, because where it stops depends on its path.
+EXACT_SEARCH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -188,8 +190,9 @@ class Problem:
 
     def tolerance_after(self, move: float, search: Search) -> float:
         """Of the inversion after ``δ`` has moved this far. A long step is judged well enough by a rough one."""
-        rough = min(ROUGHEST, ROUGH_SHARE * move) ** 2 if self.free.any() else 0.0
-        return max(rough, search.inversion_tolerance)
+        if search.tolerance > EXACT_SEARCH or not self.free.any():
+            return search.inversion_tolerance
+        return max(min(ROUGHEST, ROUGH_SHARE * move) ** 2, search.inversion_tolerance)
 
     def evaluate(
         self, theta: Floats, delta: Floats | None = None, tolerance: float = TOLERANCE, searched: Floats | None = None
