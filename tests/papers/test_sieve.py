@@ -12,6 +12,7 @@ from support import ROOT
 
 import flexdemand as fd
 from flexdemand.estimators.gmm.bootstrap import Draw
+from flexdemand.estimators.sieve.draws import exact_draw, linear_estimates
 from flexdemand.jobs.store import read_frame
 from flexdemand.models.sieve import base_rule
 from flexdemand.papers.sieve import application, cereals, coverage, precision, tables
@@ -145,9 +146,9 @@ def test_interpolated_draws_are_the_exact_refits():
     found = coverage.market_draws(search, solutions, counts)
     for (degree, draws), own in zip(found.items(), coverage.elasticities(search, list(found.values())), strict=True):
         for k in np.argsort(draws.linear[:, 0])[[0, 20, -1]]:
-            exact = coverage.exact_draw(search, solutions, degree, counts[k])
+            exact = exact_draw(search, solutions, degree, counts[k])
             assert not draws.refitted[k]
-            assert (np.abs(draws.linear[k] - precision.linear_estimates(exact)) < 0.05 * draws.linear.std(axis=0)).all()
+            assert (np.abs(draws.linear[k] - linear_estimates(exact)) < 0.05 * draws.linear.std(axis=0)).all()
             expected = Draw(exact).own_elasticities().groupby("product_ids")["elasticity"].mean().to_numpy()
             assert own[k] == pytest.approx(expected, abs=0.05 * own.std(axis=0).min())
 

@@ -86,6 +86,10 @@ class SieveDensity:
             found[..., self._odd] = _reflect(found[..., self._odd], mirror)
         return 2 * found[..., self.free] / (1 + found[..., :1])
 
+    def weights(self, shapes: Floats) -> Floats:
+        """The density's weights on the base's nodes, as (…, nodes)."""
+        return self.rule[1] * (self.coefficients(shapes) @ self.at_nodes.T) ** 2
+
     def tilts(self, shapes: Floats) -> tuple[Floats, Floats]:
         """``P²`` at the nodes as (…, nodes), and its slopes as (…, nodes, shapes)."""
         steps = 1e-30j * np.eye(len(self.free))

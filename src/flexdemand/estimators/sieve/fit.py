@@ -18,6 +18,7 @@ from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.comparisons import DegreeComparison, ScaleComparison
 from flexdemand.estimators.sieve.definition import SieveDefinition
 from flexdemand.estimators.sieve.distribution import TasteDistribution
+from flexdemand.estimators.sieve.draws import refitted
 from flexdemand.estimators.sieve.options import RECOMMENDED_FACTOR
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.inference.bootstrap import Bootstrap, Statistic, labelled
@@ -151,14 +152,10 @@ class SieveFit(GmmFit):
         ['estimate', 'std_error', 'lower', 'upper']
         """
         require_converged(self._solution)
-        first, base = self._ladder[0], self._definition.sieve.base
+        search, base = replace(self._search, search=DRAW_SEARCH), self._definition.sieve.base
 
         def refit(problem: Problem) -> SieveDraw:
-            search = replace(self._search, problem=problem, search=DRAW_SEARCH)
-            found = problem.solve([first.theta], first.steps, DRAW_SEARCH, first.delta)
-            if self.degree and found.converged:
-                found = search.refit(self._solution, found.theta, self.degree)
-            return SieveDraw(found, base)
+            return SieveDraw(refitted(search, self._ladder, self.degree, problem), base)
 
         probes = self._definition.sieve.probes if probes is None else probes
         fitted = SieveDraw(self._solution, base)

@@ -1,25 +1,21 @@
 """Tables 2, G.2 and G.5: do bootstrap intervals cover the truth, and how long are they?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from flexdemand.arrays import Bools, Floats
-from flexdemand.errors import InputError
-from flexdemand.estimators.gmm.bootstrap import resampled
-from flexdemand.estimators.gmm.emulation import EmulatedProblem
+from flexdemand.arrays import Floats
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.draws import Box, Draws, emulated, interpolated_draws, surface_of
 from flexdemand.estimators.sieve.search import SieveSearch
-from flexdemand.estimators.sieve.structure import sieve_structure
+from flexdemand.estimators.sieve.structure import density_of
 from flexdemand.inference.covariance import normal_errors
 from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import Design, design_of
-from flexdemand.papers.sieve.draws import Objectives, Surface, price_tastes
-from flexdemand.papers.sieve.precision import DEGREE, SPANNING_DEGREE, linear_estimates, paper_search
+from flexdemand.papers.sieve.precision import DEGREE, learn_around, paper_search
 from flexdemand.papers.sieve.truth import ALPHA, BETA
 
 INTERVALS = {"[2.5, 97.5]": (2.5, 97.5), "[4, 99]": (4.0, 99.0), "[0.5, 99.5]": (0.5, 99.5)}
@@ -28,17 +24,6 @@ BOXES = {2: ((0.05,), (5, 5)), 3: ((0.3, 0.6), (4, 7, 9))}
 # The objective flattens away from the normal density, so draws stray further in that direction.
 OUTWARDS = 1.3
 ANCHORS = 12  # draws at which elasticities are computed in every market
-
-
-@dataclass(frozen=True)
-class Draws:
-    """One estimator's draws. The rows that failed hold the estimate."""
-
-    thetas: Floats  # (draws, the scale and the shapes)
-    coordinates: Floats  # (draws, the emulator's directions)
-    linear: Floats  # (draws, α, β and the intercepts)
-    refitted: Bools
-    failed: Bools
 
 
 def replication(rng: np.random.Generator, design: Settings, estimation: Settings, draws: int) -> pd.DataFrame:
@@ -94,64 +79,26 @@ def measures(markets: Design, truth: Floats, lower: Floats, upper: Floats) -> di
 
 def market_draws(search: SieveSearch, solutions: Mapping[int, Solution], counts: Floats) -> dict[int, Draws]:
     """The sieves' draws. Each estimates the scale again, and then the shapes from the sample's own."""
-    problem, tolerance, count = _emulated(search), search.search.tolerance, len(counts)
-    emulator, top = problem.emulator, solutions[DEGREE]
-    spanning = sieve_structure(
-        problem.structure, "normal", search.size, min(SPANNING_DEGREE, search.size - 2), top.theta[:1]
-    )
-    emulator.learn(spanning.model, np.pad(top.theta, (0, len(spanning.model.parameters) - DEGREE)), top.delta)
-
-    objectives, sigma = Objectives(problem, counts), solutions[0].theta
-    surface = _scale_surface(search, sigma)
-    scales, scale_found = surface.minimise(objectives.roots, np.tile(sigma, (count, 1)), tolerance)
-    scales = np.where(scale_found[:, None], scales, sigma)
-    found = {}
+    sigma, top = solutions[0].theta, solutions[DEGREE]
+    learn_around(emulated(search), "normal", search.size, top.theta, top.delta)
+    boxes = {0: Box(np.maximum(sigma - 0.6, 0.02), sigma + 0.5, (9,))}
     for degree, (reach, sizes) in BOXES.items():
-        shapes = solutions[degree].theta[1:]
-        lower = np.append(scales.min() - 1e-3, OUTWARDS * shapes - reach)
-        upper = np.append(scales.max() + 1e-3, OUTWARDS * shapes + reach)
-        surface = Surface(problem, search.size, lower, upper, sizes)
-        thetas, inside = surface.minimise(objectives.roots, np.hstack([scales, np.tile(shapes, (count, 1))]), tolerance)
-        coordinates = emulator.coordinates(surface.probed(thetas))
-        draws = Draws(
-            thetas, coordinates, objectives.linear(coordinates), ~(inside & scale_found), np.zeros(count, bool)
-        )
-        for draw in np.flatnonzero(draws.refitted):
-            solution = exact_draw(search, solutions, degree, counts[draw])
-            draws.failed[draw] = solution is None
-            solution = solution or solutions[degree]
-            thetas[draw] = np.pad(solution.theta, (0, degree - len(solution.theta)))
-            coordinates[draw] = emulator.coordinates(solution.delta[emulator.rows])
-            draws.linear[draw] = linear_estimates(solution)
-        found[degree] = draws
-    return found
-
-
-def exact_draw(search: SieveSearch, solutions: Mapping[int, Solution], degree: int, counts: Floats) -> Solution | None:
-    """One draw with every market inverted at every step, as ``SieveFit.bootstrap`` makes it. None if it fails."""
-    given = search.problem
-    whole = Problem(given.structure, given.moments, given.shares, given.fixed)
-    picks = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
-    problem = resampled(whole, given.structure.data.layout.markets, picks)
-    try:
-        first = problem.solve([solutions[0].theta], 1, search.search, solutions[0].delta)
-        solution = replace(search, problem=problem).refit(solutions[degree], first.theta, degree)
-    except InputError:
-        return None
-    return solution if first.converged and solution.converged else None
+        centre = OUTWARDS * solutions[degree].theta[1:]
+        boxes[degree] = Box(centre - reach, centre + reach, sizes)
+    return interpolated_draws(search, solutions, counts, boxes)
 
 
 def normal_draws(search: SieveSearch, solution: Solution, count: int, rng: np.random.Generator) -> Draws:
     """The parametric bootstrap: α, β, σ and the intercepts from their asymptotic normal distribution."""
-    problem, fit = _emulated(search), GmmFit("", solution)
+    problem, fit = emulated(search), GmmFit("", solution)
     emulator, shape = problem.emulator, (len(problem.structure.data.market_ids), -1)
     drawn = fit.estimates["estimate"].to_numpy() + normal_errors(fit.covariance.to_numpy(), count, rng)
     scales = np.abs(drawn[:, 2:])
-    surface = Surface(problem, search.size, scales.min(axis=0) - 1e-3, scales.max(axis=0) + 1e-3, (8,))
+    surface = surface_of(search, Box(scales.min(axis=0) - 1e-3, scales.max(axis=0) + 1e-3, (8,)))
     coordinates = emulator.coordinates(surface.probed(scales))
     # An intercept is its product's mean of δ − Xβ, whose own noise the demeaned instruments leave independent.
-    columns = np.column_stack([emulator.origin, emulator.basis, -problem.structure.linear.values])
-    means = columns.reshape(*shape, columns.shape[1]).mean(axis=0)
+    columns = (emulator.origin[:, None], emulator.basis, -problem.structure.linear.values)
+    means = np.hstack([part.reshape(*shape, part.shape[1]).mean(axis=0) for part in columns])
     xi = problem.linear(solution.delta)[1].reshape(shape)
     noise = rng.normal(size=(count, xi.shape[1])) * xi.std(axis=0) / np.sqrt(len(xi))
     intercepts = np.column_stack([np.ones(count), coordinates, drawn[:, :2]]) @ means.T + noise
@@ -165,44 +112,40 @@ def elasticities(search: SieveSearch, found: Sequence[Draws]) -> list[Floats]:
     They are ``α a + b``. The vectors ``a`` and ``b`` depend on tastes alone, so they are computed at the draws that
     differ most, and are linear in the emulator's coordinates in between.
     """
-    emulator = _emulated(search).emulator
+    emulator = emulated(search).emulator
     coordinates = np.vstack([each.coordinates for each in found])
-    tastes = [
-        np.vstack(parts) for parts in zip(*(price_tastes(each.thetas, search.size) for each in found), strict=True)
-    ]
+    families = [density_of("normal", 1, each.thetas.shape[1], search.size) for each in found]
+    nodes = np.vstack([each.thetas[:, :1] for each in found]) * families[0].rule[0]
+    weights = np.vstack([family.weights(each.thetas[:, 1:]) for family, each in zip(families, found, strict=True)])
     left, values, _ = np.linalg.svd(coordinates - coordinates.mean(axis=0), full_matrices=False)
     features = np.column_stack(
         [np.full(len(left), len(left) ** -0.5), left[:, values > 1e-6 * values[0]][:, : ANCHORS - 1]]
     )
     anchors = linalg.qr(features.T, mode="r", pivoting=True)[1][: features.shape[1]]
-    exact = [
-        elasticity_parts(search.problem, emulator.origin + emulator.basis @ coordinates[k], tastes[0][k], tastes[1][k])
-        for k in anchors
-    ]
+    deltas = emulator.origin + coordinates[anchors] @ emulator.basis.T
+    exact = elasticity_parts(search.problem, deltas, nodes[anchors], weights[anchors])
     parts = np.tensordot(features @ np.linalg.inv(features[anchors]), exact, 1)
     alphas = np.concatenate([each.linear[:, :1] for each in found])
     return np.split(alphas * parts[..., 0] + parts[..., 1], len(found))
 
 
-def elasticity_parts(problem: Problem, delta: Floats, nodes: Floats, weights: Floats) -> Floats:
-    """``a`` and ``b`` as (products, 2): market means of ``(p/s) Σ_i w_i s_i (1 − s_i)`` times 1 and ``v_i``."""
-    model, data, total = problem.structure.model, problem.structure.data, np.zeros(1)
-    for block in model.blocks:
-        population = model.population(np.ones(1), block)
-        tastes = np.broadcast_to(nodes, population.tastes.shape)
-        shares = replace(population, tastes=tastes).choose(delta[block.rows]).individual_shares
-        shares -= shares**2
-        slopes = (shares.reshape(-1, len(nodes)) @ np.column_stack([weights, weights * nodes])).reshape(
-            *block.rows.shape, 2
-        )
-        total = total + np.einsum("tj,tjk->jk", data.prices[block.rows] / problem.shares[block.rows], slopes)
-    return total / len(data.market_ids)
+def elasticity_parts(problem: Problem, deltas: Floats, nodes: Floats, weights: Floats) -> Floats:
+    """``a`` and ``b`` as (anchors, products, 2): market means of ``(p/s) Σ_i w_i s_i (1 − s_i)`` times 1 and ``v_i``.
 
+    Each argument has a row for each anchor. Single precision leaves errors far below an interval's length.
+    """
+    markets = len(problem.structure.data.market_ids)
 
-def _scale_surface(search: SieveSearch, sigma: Floats) -> Surface:
-    return Surface(_emulated(search), search.size, np.maximum(sigma - 0.6, 0.02), sigma + 0.5, (9,))
+    def by_product(column: Floats) -> Floats:
+        return column.reshape(markets, -1).T.astype(np.float32, order="C")
 
-
-def _emulated(search: SieveSearch) -> EmulatedProblem:
-    assert isinstance(search.problem, EmulatedProblem)
-    return search.problem
+    prices = by_product(problem.structure.data.prices)
+    ratios, parts = prices / by_product(problem.shares), []
+    for delta, tastes, masses in zip(map(by_product, deltas), nodes.astype(np.float32), weights, strict=True):
+        shares = tastes[:, None, None] * prices
+        shares += delta
+        np.exp(shares, out=shares)
+        shares *= 1 / (1 + shares.sum(axis=1, keepdims=True))
+        slopes = np.vecdot(shares, ratios) - np.vecdot(np.square(shares, out=shares), ratios)
+        parts.append(slopes.T @ np.column_stack([masses, masses * tastes]))
+    return np.array(parts) / markets

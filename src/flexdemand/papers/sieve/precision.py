@@ -11,6 +11,7 @@ from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.distribution import TasteDistribution
+from flexdemand.estimators.sieve.draws import linear_estimates
 from flexdemand.estimators.sieve.options import Sieve
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import parametric_structure, sieve_structure
@@ -31,22 +32,16 @@ def paper_search(problem: Problem, base: str, estimation: Settings) -> tuple[Sie
     size, first = estimation["nodes"], np.array([FIRST_SIGMA[base]])
     problem = replace(problem, structure=parametric_structure(problem.structure, base, size))
     if estimation["probes"] is not None:
-        emulator = Emulator.of(problem, estimation["probes"])
-        spanning = sieve_structure(problem.structure, base, size, min(SPANNING_DEGREE, size - 2), first).model
-        emulator.learn(spanning, np.pad(0.9 * first, (0, len(spanning.parameters) - 1)))
-        problem = EmulatedProblem.around(problem, emulator)
+        problem = EmulatedProblem.around(problem, Emulator.of(problem, estimation["probes"]))
+        learn_around(problem, base, size, 0.9 * first)
     search = SieveSearch(problem, Sieve(base=base, path="paper"), size, Search(tolerance=estimation["tolerance"]))
     return search, problem.solve([first], 1, search.search)
 
 
-def linear_estimates(solution: Solution) -> Floats:
-    """α, β and then the products' intercepts."""
-    problem = solution.problem
-    coefficients = problem.linear(solution.delta)[0]
-    rows = slice(None) if problem.sample is None else problem.sample
-    rest = (solution.delta - problem.structure.linear.values @ coefficients)[rows]
-    products = problem.structure.data.layout.products[rows]
-    return np.concatenate([coefficients, np.bincount(products, rest) / np.bincount(products)])
+def learn_around(problem: EmulatedProblem, base: str, size: int, theta: Floats, delta: Floats | None = None) -> None:
+    """Teach the emulator how ``δ`` moves near a scale and any shapes, in every direction that tastes can take."""
+    model = sieve_structure(problem.structure, base, size, min(SPANNING_DEGREE, size - 2), theta[:1]).model
+    problem.emulator.learn(model, np.pad(theta, (0, len(model.parameters) - len(theta))), delta)
 
 
 def replication(rng: np.random.Generator, design: Settings, estimation: Settings) -> pd.DataFrame:
