@@ -1,5 +1,7 @@
 """Array types, and the small batched operations that several layers share."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +11,9 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 T = TypeVar("T", bound=np.generic)
+
+# From this many products on, a factorisation of our choice pays for its call to LAPACK for each market.
+MANY_PRODUCTS = 40
 
 # glibc hands the memory of large arrays back to the system, and then faults it in again for the next block of markets:
 # a quarter of a fit's time. It stops doing so for arrays up to the largest size yet freed, so we free one, untouched.
@@ -34,6 +39,23 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
             return np.full(right.shape, np.nan)
         half = len(matrices) // 2
         return np.concatenate([solve_each(matrices[:half], right[:half]), solve_each(matrices[half:], right[half:])])
+
+
+def solver_of(matrices: Floats) -> Callable[[Floats], Floats]:
+    """``solve_each`` for several right-hand sides in turn. Large matrices are factorised only once."""
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    if matrices.shape[-1] < MANY_PRODUCTS:
+        return partial(solve_each, matrices)
+    factors = [dgetrf(matrix) for matrix in matrices]
+
+    def solve(right: Floats) -> Floats:
+        solutions = np.empty_like(right)
+        for (lu, pivots, singular), columns, solution in zip(factors, right, solutions, strict=True):
+            solution[:] = np.nan if singular else dgetrs(lu, pivots, columns)[0]
+        return solutions
+
+    return solve
 
 
 def solve_positive(matrices: Floats, right: Floats) -> Floats | None:

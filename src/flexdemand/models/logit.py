@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each, solve_positive
+from flexdemand.arrays import MANY_PRODUCTS, Floats, Ints, diagonal, matvec, solve_each, solve_positive
 from flexdemand.data.layout import Block
 from flexdemand.data.markets import Markets
 from flexdemand.models.parameters import Parameter
@@ -16,8 +16,6 @@ TINY = 1e-300
 WORTHWHILE_CONTRACTION = 0.6
 # A larger change in utility could raise a probability that has underflowed to where it matters.
 LARGEST_RESCALING = 30.0
-# From this many products on, Cholesky's method pays for its call per market.
-MANY_PRODUCTS = 40
 
 
 class SingleProducts:
@@ -33,9 +31,10 @@ class SingleProducts:
             utilities -= shift[:, None]
         odds = np.exp(utilities, out=utilities)
         # A product with ones is several times faster than a sum over the middle axis.
-        totals = np.exp(-shift) + np.ones(odds.shape[1]) @ odds
+        outside = np.exp(-shift)
+        totals = outside + np.ones(odds.shape[1]) @ odds
         odds *= (1 / totals)[:, None]
-        return LogitChoices(odds, np.exp(-shift) / totals, shift + np.log(totals), weights)
+        return LogitChoices(odds, outside / totals, shift + np.log(totals), weights)
 
     def first_guess(self, shares: Floats, weights: Floats) -> Floats:
         return np.log(shares / _outside(shares, weights))
@@ -74,12 +73,12 @@ class LogitChoices:
         return slopes
 
     def taste_response(self, characteristics: Floats, loadings: Floats) -> Floats:
-        probabilities, weighted = self.individual_shares, loadings * self.weights[:, None]
-        response = probabilities @ weighted.mT
-        response *= characteristics
-        weighted = weighted * (characteristics.mT @ probabilities)
-        response -= probabilities @ weighted.mT
-        return response
+        probabilities, entries = self.individual_shares, loadings.shape[1]
+        weighted = np.empty((len(probabilities), 2 * entries, probabilities.shape[2]))
+        np.multiply(loadings, self.weights[:, None], out=weighted[:, :entries])
+        np.multiply(weighted[:, :entries], (probabilities.mT @ characteristics).mT, out=weighted[:, entries:])
+        sums = probabilities @ weighted.mT  # one wide product is faster than two narrow ones
+        return characteristics * sums[..., :entries] - sums[..., entries:]
 
     def solve(self, changes: Floats, damping: Floats | None = None) -> Floats:
         probabilities = self.individual_shares
@@ -133,6 +132,8 @@ class LogitChoices:
             errors.append(np.abs(gap).max())
             if errors[-1] < least:
                 best, least = step[:, 0], errors[-1]
+            if least <= tolerance / 2:
+                break
             last_plain, plain, change = plain, step + gap, gap - last_gap
             step = plain - (change @ gap.mT) / (change @ change.mT + TINY) * (plain - last_plain)
         return best

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexdemand.arrays import Bools, Floats, Ints, matvec, solve_each
+from flexdemand.arrays import Bools, Floats, Ints, matvec, solver_of
 from flexdemand.counterfactuals.ownership import Ownership
 from flexdemand.data.layout import Block
 from flexdemand.estimators.gmm.blocks import Trial
@@ -54,7 +54,8 @@ def _in_block(trial: Trial, block: Block, prices: PriceSlopes, ownership: Owners
     population = model.population(trial.theta, block)
     choices, marginal = population.choose(trial.delta[block.rows]), prices.marginal(population, trial.beta)
     system = choices.jacobian(marginal).mT * weights
-    margins = solve_each(system, -choices.shares[..., None])
+    solve = solver_of(system)
+    margins = solve(-choices.shares[..., None])
     if not trial.unknowns:
         return margins
 
@@ -72,7 +73,7 @@ def _in_block(trial: Trial, block: Block, prices: PriceSlopes, ownership: Owners
         for column in trial.searched:
             unit = prices.linear[..., column, None] * np.ones(marginal.shape)
             changes.append((choices.jacobian(unit).mT * weights) @ margins)
-    return np.concatenate([margins, -solve_each(system, np.concatenate(changes, axis=2))], axis=2)
+    return np.concatenate([margins, -solve(np.concatenate(changes, axis=2))], axis=2)
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,13 @@ class _Firms:
 
     def groups(self) -> Iterator[tuple[Ints, Ints, Floats | Bools, Bools]]:
         """For a few firms at a time: the products that they own and mind, their weights, and who owns what."""
-        for first in range(0, self.weights.shape[1], FIRMS_AT_ONCE):
-            weights = self.weights[:, first : first + FIRMS_AT_ONCE]
-            owns = self.owners[..., None] == first + np.arange(weights.shape[1])
-            owned, minded = np.flatnonzero(owns.any(axis=(0, 2))), np.flatnonzero(weights.any(axis=(0, 1)))
-            yield owned, minded, weights[..., minded], owns[:, owned]
+        count = self.weights.shape[1]
+        firsts, owns = np.arange(0, count, FIRMS_AT_ONCE), self.owners[..., None] == np.arange(count)
+        owning = np.logical_or.reduceat(owns.any(axis=0).T, firsts)
+        minding = np.logical_or.reduceat(self.weights.any(axis=0), firsts)
+        for first, owned, minded in zip(firsts, map(np.flatnonzero, owning), map(np.flatnonzero, minding), strict=True):
+            firms = slice(first, first + FIRMS_AT_ONCE)
+            yield owned, minded, self.weights[:, firms].take(minded, 2), owns[..., firms].take(owned, 1)
 
 
 def _logit_changes(
@@ -125,12 +128,13 @@ def _logit_changes(
         values = population.characteristics[..., characteristics]
         response = values * (of_own @ loadings.mT) - of_mean @ ((values.mT @ probabilities) * loadings).mT
         response += prices.characteristics[..., characteristics] * (of_marginal @ loadings.mT)
+        valued = (margins * values).mT[:, None]
         for owned, minded, weights, owns in firms.groups() if len(characteristics) else []:
-            profits = weights[:, :, None] * (margins * values)[:, None, minded].mT  # (markets, firms, entries, minded)
-            moved = profits.reshape(len(profits), -1, len(minded)) @ probabilities[:, minded]
+            profits = weights[:, :, None] * valued.take(minded, 3)  # (markets, firms, entries, minded)
+            moved = profits.reshape(len(profits), -1, len(minded)) @ probabilities.take(minded, 1)
             by_firm = moved.reshape(*profits.shape[:3], -1)
             by_firm *= loadings[:, None]
-            effects = (sensitive[:, owned] @ moved.mT).reshape(*owns.shape, -1)
+            effects = (sensitive.take(owned, 1) @ moved.mT).reshape(*owns.shape, -1)
             response[:, owned] -= (owns[:, :, None] @ effects)[:, :, 0]
         return response
 
