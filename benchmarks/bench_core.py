@@ -10,6 +10,7 @@ from synthetic import SPEC, simulate
 from timing import Row, timed
 
 import flexdemand as fd
+from flexdemand.estimators.structure import Structure
 
 # Either search stops with its estimates within about 1e-5 of the minimum.
 SEARCH, OPTIMIZATION = fd.Search(tolerance=1e-5), pyblp.Optimization("bfgs", {"gtol": 1e-4})
@@ -35,10 +36,33 @@ AUTOMOBILES = {
     "demographics": ["I(1 / income)"],
     "pi": [[0], [-10], [0], [0], [0], [0]],
 }
+LARGE_MARKETS = {
+    "data": "simulated",
+    "linear": "1 + prices + x",
+    "absorb": [],
+    "sigma": {"prices": 0.5, "x": 0.5},  # from 1, PyBLP can end at the mirror image of the minimum
+    "demographics": [],
+    "pi": [[], []],
+}
+
+
+def tables_of(case: dict) -> list[pd.DataFrame]:
+    if case["data"] != "simulated":
+        return [fd.load_dataset(f"{case['data']}_{kind}") for kind in ("products", "agents")]
+    products = simulate(markets=50, products=120)
+    products["demand_instruments5"] = products["x"] ** 2
+    agents = pd.DataFrame(np.random.default_rng(1).normal(size=(50 * 200, 2)), columns=["nodes0", "nodes1"])
+    agents = agents.assign(market_ids=np.repeat(np.arange(50), 200), weights=1 / 200)
+    spec = fd.Specification(linear=case["linear"], random=random_formula(case))
+    shocks = 0.2 * np.random.default_rng(2).normal(size=len(products))
+    delta = (case["intercept"] - 2 * products["prices"] + products["x"] + shocks).to_numpy()
+    model = Structure.mixed_logit(fd.Markets(products, agents), spec).model
+    return [products.assign(shares=model.shares(np.array([0.4, 0.7]), delta)), agents]
 
 
 def random_formula(case: dict) -> str:
-    return " + ".join(case["sigma"]).replace("Intercept", "1")
+    terms = " + ".join(case["sigma"])
+    return terms.replace("Intercept", "1") if "Intercept" in case["sigma"] else f"0 + {terms}"
 
 
 def ours(case: dict, products: pd.DataFrame, agents: pd.DataFrame) -> list[float]:
@@ -58,10 +82,10 @@ def ours(case: dict, products: pd.DataFrame, agents: pd.DataFrame) -> list[float
 
 def peer(case: dict, products: pd.DataFrame, agents: pd.DataFrame, iteration: pyblp.Iteration) -> list[float]:
     linear = pyblp.Formulation(case["linear"], absorb="C(product_ids)" if case["absorb"] else None)
-    demographics = pyblp.Formulation(" + ".join(["0", *case["demographics"]]))
+    demographics = pyblp.Formulation(" + ".join(["0", *case["demographics"]])) if case["demographics"] else None
     results = pyblp.Problem((linear, pyblp.Formulation(random_formula(case))), products, demographics, agents).solve(
         np.diag(list(case["sigma"].values())),
-        case["pi"],
+        case["pi"] if demographics else None,
         method="1s",
         optimization=OPTIMIZATION,
         iteration=iteration,
@@ -72,12 +96,17 @@ def peer(case: dict, products: pd.DataFrame, agents: pd.DataFrame, iteration: py
 
 
 def fits() -> Iterator[Row]:
-    for name, case, target in (("Nevo's full model", NEVO, 30), ("BLP automobiles, demand side", AUTOMOBILES, 5)):
-        tables = [fd.load_dataset(f"{case['data']}_{kind}") for kind in ("products", "agents")]
+    for name, case, targets in (
+        ("Nevo's full model", NEVO, (130, 200)),
+        ("BLP automobiles, demand side", AUTOMOBILES, (12, 25)),
+        ("50 markets of 120 products and 200 draws; 83% buy", LARGE_MARKETS | {"intercept": 0}, (30, 50)),
+        ("50 markets of 120 products and 200 draws; 27% buy", LARGE_MARKETS | {"intercept": -3}, (30, 50)),
+    ):
+        tables = tables_of(case)
         seconds, found = timed(partial(ours, case, *tables), repeats=5)
         theirs, expected = min(timed(partial(peer, case, *tables, iteration)) for iteration in ITERATIONS)
         np.testing.assert_allclose(found, expected, rtol=1e-4)
-        yield Row(name, "PyBLP", seconds, theirs, target)
+        yield Row(name, "PyBLP", seconds, theirs, *targets)
 
 
 def merger() -> Row:
@@ -97,7 +126,7 @@ def merger() -> Row:
     runs = [timed(partial(results.compute_prices, firm_ids=owners, iteration=iteration)) for iteration in iterations]
     theirs, expected = min(runs, key=lambda run: run[0])
     np.testing.assert_allclose(found, expected.ravel(), rtol=1e-6)
-    return Row("A merger in each of 1,000 markets", "PyBLP", seconds, theirs, 20)
+    return Row("A merger in each of 1,000 markets", "PyBLP", seconds, theirs, 35, 60)
 
 
 def rows() -> Iterator[Row]:

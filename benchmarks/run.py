@@ -44,10 +44,11 @@ def main(names: list[str]) -> int:
 
 
 def ratio_table(rows: list[Row]) -> str:
-    lines = ["| Case | Against | Ours, s | Theirs, s | Ratio | Target |", "|:--|:--|--:|--:|--:|--:|"]
+    lines = ["| Case | Against | Ours, s | Theirs, s | Ratio | Target | Aim |", "|:--|:--|--:|--:|--:|--:|--:|"]
     for row in rows:
-        target = f"{row.target:.3g}×{' (missed)' if row.ratio < row.target else ''}"
-        lines.append(f"| {row.case} | {row.peer} | {row.ours:.3g} | {row.theirs:.3g} | {row.ratio:.3g}× | {target} |")
+        goals = [f"{g:.3g}×{' (missed)' if row.ratio < g else ''}" if g else "" for g in (row.target, row.aim)]
+        cells = [row.case, row.peer, f"{row.ours:.3g}", f"{row.theirs:.3g}", f"{row.ratio:.3g}×", *goals]
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 

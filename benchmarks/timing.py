@@ -19,6 +19,7 @@ class Row:
     ours: float  # seconds
     theirs: float  # seconds
     target: float  # the least acceptable theirs / ours
+    aim: float | None = None  # a ratio beyond the target, which we hope for
 
     @property
     def ratio(self) -> float:
