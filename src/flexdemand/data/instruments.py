@@ -19,7 +19,9 @@ FORMS = ("quadratic", "local", "linear", "pairwise")
 def characteristic_sums(
     products: pd.DataFrame, characteristics: str | Sequence[str], *, by_firm: bool = True
 ) -> pd.DataFrame:
-    """The instruments of Berry, Levinsohn and Pakes (1995): ``Σ_k x_k`` over the other products ``k`` in the market.
+    """The instruments of Berry, Levinsohn and Pakes (1995): sums of the other products' characteristics in the market.
+
+    More or better rivals lower a product's markup. The result has a row for each product; join it to the table.
 
     Parameters
     ----------
@@ -58,7 +60,10 @@ def differentiation_instruments(
     by_firm: bool = True,
     interact: bool = False,
 ) -> pd.DataFrame:
-    """The instruments of Gandhi and Houde (2019): functions of ``d_k = x_k − x_j``, for the other products ``k``.
+    """The instruments of Gandhi and Houde (2019): how far each product is from the others in the market.
+
+    They help to identify random coefficients. Below, ``d_k = x_k − x_j`` is the gap in a characteristic between another
+    product ``k`` and this one. The result has a row for each product; join it to the table.
 
     Parameters
     ----------
@@ -113,7 +118,7 @@ def differentiation_instruments(
 
 
 def hausman_instruments(products: pd.DataFrame, within: str | Sequence[str] = ()) -> pd.DataFrame:
-    """The instrument of Hausman (1996): the product's mean price in the other markets, ``Σ_{s≠t} p_js / (n − 1)``.
+    """The instrument of Hausman (1996): the product's mean price in the other markets.
 
     It is valid if markets share cost shocks but not demand shocks; a national advertising campaign breaks it.
 

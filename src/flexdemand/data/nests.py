@@ -39,7 +39,7 @@ def nest_codes(table: DataTable, columns: Sequence[str]) -> Ints:
 def nest_instruments(
     products: pd.DataFrame, nests: str | Sequence[str], characteristics: str | Sequence[str] = ("1",)
 ) -> pd.DataFrame:
-    """Instruments for ``ρ``: ``Σ_k x_k`` over the other products ``k`` in the market and the nest (Verboven, 1996).
+    """Instruments for a nested logit: sums of the other products' characteristics in the nest (Verboven, 1996).
 
     More or better rivals in the nest lower a product's share of it, whatever its own demand shock.
 

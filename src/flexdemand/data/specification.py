@@ -11,14 +11,21 @@ SIGNS = {"normal": 0.0, "lognormal": 1.0, "negative_lognormal": -1.0}
 
 @dataclass(frozen=True, kw_only=True)
 class Specification:
-    """The utility ``u_ij = x_j'β + effects + ξ_j + r_j'(Σ ν_i + Π d_i) + ε_ij`` and the moments ``E[z ξ] = 0``.
+    """What enters utility, how tastes vary, and which instruments identify the model. Every estimator takes one.
 
-    Formulas are formulaic's: they have an intercept unless they start with ``0 +``, and they are code.
+    Consumer ``i`` gets utility ``u_ij = x_j'β + effects + ξ_j + r_j'(Σ ν_i + Π d_i) + ε_ij`` from product ``j``. Here
+    ``x`` are the terms of ``linear`` and ``r`` those of ``random``, ``ξ`` is the product's unobserved quality, ``ν``
+    are standard normal draws, ``d`` are demographics and ``ε`` is a logit shock. Estimators assume that ``ξ`` is
+    uncorrelated with the instruments.
+
+    Formulas are written as in PyBLP or R, and read by formulaic. They have an intercept unless they start with ``0 +``.
+    They are run as code, so use only those that you trust.
 
     Parameters
     ----------
     linear
-        Formula for ``x``. Terms that do not vary within an absorbed effect are recovered by minimum distance.
+        Formula for ``x``, as in ``"1 + prices + sugar"``. If the absorbed effects swallow a term, its coefficient is
+        recovered afterwards, by regressing the effects on it (minimum distance).
     absorb
         Columns of fixed effects; ``"city:quarter"`` interacts two.
     random

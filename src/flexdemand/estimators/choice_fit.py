@@ -61,9 +61,12 @@ class ChoiceFit(Fit):
         return predict(table, self._structure, self._theta, self._delta)
 
     def consumer_surplus(self) -> pd.DataFrame:
-        """``Σ_i w_i logsum_i / α_i`` by market, per potential customer, where ``α_i = −∂u_i/∂p``.
+        """Expected consumer surplus in each market, per potential customer, in the units of prices.
 
-        ``price_lovers`` is the share of consumers with ``α_i ≤ 0``. They enter the sum as in PyBLP, with the wrong
+        It is the mean over consumers of ``log(1 + Σ_j exp(V_ij)) / α_i``, or its counterpart with nests or bundles.
+        ``V_ij`` is utility without the logit shock, and ``α_i`` is the utility lost when a price rises by one.
+
+        ``price_lovers`` is the share of consumers with ``α_i ≤ 0``. They enter the mean as in PyBLP, with the wrong
         sign: changes in surplus are still the area under demand, but levels lose their meaning.
         """
         surplus, lovers = np.empty((2, len(self.data.market_ids)))
@@ -82,7 +85,7 @@ class ChoiceFit(Fit):
         return pd.DataFrame({"market_ids": self.data.market_ids, "consumer_surplus": surplus, "price_lovers": lovers})
 
     def bundle_shares(self) -> pd.DataFrame:
-        """The implied share ``Σ_i w_i exp(u_ib) / Σ_c exp(u_ic)`` of every option in every market.
+        """The share of consumers who choose each bundle, as the model implies it, in every market.
 
         ``bundle`` is a tuple of ``product_ids``, empty for the outside option, and ``size`` is its length.
         """
@@ -91,9 +94,9 @@ class ChoiceFit(Fit):
     def group_elasticities(self, *by: str) -> pd.DataFrame:
         """Elasticities between the groups of products that a column defines, for one or more columns.
 
-        ``elasticity`` is ``Σ_{j ∈ group} s_j Σ_{k ∈ with_respect_to} ε_jk / Σ_{j ∈ group} s_j``: the percent change in
-        a group's sales when all prices of another rise by one percent. It is the mean over the ``markets`` that have
-        both groups, and NaN if none has.
+        ``elasticity`` is the percent change in the units that a ``group`` sells when all prices of the group
+        ``with_respect_to`` rise by one percent. It is the mean over the ``markets`` that have both groups, and NaN if
+        none has.
         """
         return group_elasticities(self, *by)
 

@@ -62,15 +62,16 @@ class DemandQuestions(ABC):
         return self.data.ids().assign(prices=given, shares=shares)
 
     def elasticities(self, column: str = "prices") -> pd.DataFrame:
-        """``elasticity`` is ``∂log s_j/∂log p_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``.
+        """Own- and cross-price elasticities, with a row for each pair of products in each market.
 
-        With the ``column`` of a characteristic, that takes the place of ``p``, and prices are held fixed.
+        ``elasticity`` is the percent change in the sales of ``product_ids`` when the price of ``with_respect_to`` rises
+        by one percent. Give the ``column`` of a characteristic for elasticities to that, at fixed prices.
         """
         parts = self._system.each_block(elasticities_to(self._system, column))
         return pair_table(self.data, self._blocks(), {"elasticity": parts})
 
     def own_elasticities(self, column: str = "prices") -> pd.DataFrame:
-        """``∂log s_j/∂log p_j``, one row per product, for data whose pairs are too many to list."""
+        """Each product's ``elasticity`` to its own price, or to its own value of a characteristic's ``column``."""
         elasticities = elasticities_to(self._system, column)
         return self.data.ids().assign(elasticity=self._system.by_row(lambda block: diagonal(elasticities(block))))
 
@@ -90,8 +91,11 @@ class DemandQuestions(ABC):
         return pd.DataFrame({"market_ids": self.data.market_ids, "elasticity": aggregate})
 
     def diversion(self) -> pd.DataFrame:
-        """``diversion`` is the part of the sales lost by ``with_respect_to``, when its price rises, that goes to
-        ``product_ids``: ``−(∂s_j/∂p_k)/(∂s_k/∂p_k)``. A product's row with itself holds the outside good's part."""
+        """Diversion ratios, with a row for each pair of products in each market.
+
+        When the price of ``with_respect_to`` rises, ``diversion`` is the part of its lost sales that goes to
+        ``product_ids``. A product's row with itself holds the outside good's part.
+        """
         prices = self.data.prices
         parts = self._system.each_block(lambda block: diversion_ratios(self._demand(block).respond(prices[block.rows])))
         return pair_table(self.data, self._blocks(), {"diversion": parts})

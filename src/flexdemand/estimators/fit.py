@@ -22,10 +22,12 @@ class Fit(DemandQuestions):
     """A fitted demand model."""
 
     def costs(self, firm_ids: Owners = "firm_ids", *, ownership: Weights | None = None) -> pd.DataFrame:
-        """The marginal ``costs`` at which prices are a Bertrand equilibrium: ``s + (O ∘ (∂s/∂p)')(p − c) = 0``.
+        """The marginal ``costs`` at which the observed prices are a Bertrand equilibrium, with the markups.
 
-        ``O`` is one for the products of one firm, and else the weight in ``ownership`` (see ``counterfactual``).
         ``markups`` is price less cost. ``lerner`` is that over price, which PyBLP calls the markup.
+
+        Costs ``c`` solve ``s_j + Σ_k O_jk (p_k − c_k) ∂s_k/∂p_j = 0`` for each product ``j``. ``O_jk`` is one if ``j``
+        and ``k`` have the same owner, and otherwise zero or the weight in ``ownership`` (see ``counterfactual``).
         """
         if ownership is None and self._weights(None) is not None:
             owners = self._owners(None).passed_to(Ownership.of(self.data, firm_ids))
@@ -38,7 +40,7 @@ class Fit(DemandQuestions):
             return self.data.ids().assign(costs=costs, markups=markups, lerner=markups / self.data.prices)
 
     def pass_through(self, *, ownership: Weights | None = None) -> pd.DataFrame:
-        """``pass_through`` is ``∂p_j/∂c_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``."""
+        """How much the equilibrium price of ``product_ids`` rises per unit rise in the cost of ``with_respect_to``."""
         system, owners = self._system, self._owners(ownership)
         parts = system.each_block(lambda block: engine.observed_game(system, owners, block).pass_through())
         return pair_table(self.data, self._blocks(), {"pass_through": parts})

@@ -32,21 +32,30 @@ def fit_mixed_logit(
 ) -> GmmFit:
     """Estimate the random-coefficients logit of Berry, Levinsohn and Pakes (1995), or IV logit if tastes do not vary.
 
-    Shares are ``s_j = Σ_i w_i exp(δ_j + μ_ij) / (1 + Σ_k exp(δ_k + μ_ik))``. GMM minimises ``ξ'Z W Z'ξ``, where
-    ``ξ = δ(θ) − Xβ`` and ``δ(θ)`` gives the observed shares.
+    Product ``j``'s share is ``s_j = Σ_i w_i exp(δ_j + μ_ij) / (1 + Σ_k exp(δ_k + μ_ik))``, where ``δ_j`` is its mean
+    utility, ``μ_ij`` is consumer ``i``'s departure from that, and ``w_i`` is the consumer's weight. For each value of
+    the taste parameters ``θ``, the estimator finds the ``δ`` that give the observed shares. It then regresses them on
+    the linear terms, which leaves the demand shocks ``ξ``. GMM chooses ``θ`` to make ``ξ`` as nearly uncorrelated with
+    the instruments ``Z`` as it can: it minimises ``ξ'Z W Z'ξ``, for a weighting matrix ``W``.
+
+    The result is a ``GmmFit``. Print it, or ask it for elasticities, costs and counterfactuals.
 
     With ``types`` in the specification, ``gap[prices:type2]`` is the second type's coefficient less the first's, and
     ``log_odds[type2]`` is the log of their ratio in the population. The fit's ``types`` lists each type.
 
     Parameters
     ----------
+    data, spec
+        The ``Markets``, and the ``Specification`` of utility and instruments.
     steps
         1 weights the moments as 2SLS does; 2 weights them again by the inverse of their covariance.
     start, fixed
         Starting and fixed values by label, such as ``{"sigma[prices]": 2.0}``. Any parameter can be fixed, and to
         calibrate a model all can. Without ``start``, the search also looks for other minima: see ``Search``.
     integration
-        Replaces the agents' ``nodes``, or the default rule if there are none.
+        An ``Integration``, which replaces the agents' ``nodes``, or the default rule if there are none.
+    search
+        A ``Search``, for more starting values, another tolerance or more threads.
     supply
         Estimates marginal costs jointly with demand, from the firms' first-order conditions.
     micro
@@ -79,7 +88,7 @@ def fit_mixed_logit(
 
 
 class TypesFit(GmmFit):
-    """A mixed logit with discrete consumer types, ``s_j = Σ_k w_k s_jk``. It answers all that any mixed logit does.
+    """A mixed logit with a few discrete types of consumer. It answers all that any mixed logit does.
 
     Examples
     --------

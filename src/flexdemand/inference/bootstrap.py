@@ -18,7 +18,7 @@ Statistic = float | Mapping[Any, float] | pd.Series | np.ndarray
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """A statistic and its draws.
+    """A statistic and its bootstrap draws. Print it, or call ``intervals``.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Bootstrap:
     normal: bool = False
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """``estimate``, the draws' deviation ``std_error``, and the percentile or ``normal`` ``lower``, ``upper``."""
+        """A table of the ``estimate``, its ``std_error`` over the draws, and the interval ``lower`` to ``upper``."""
         require_level(level)
         lower, upper = (self.draws.quantile(share) for share in ((1 - level) / 2, (1 + level) / 2))
         if self.normal:

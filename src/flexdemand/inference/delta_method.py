@@ -17,14 +17,15 @@ Change = Callable[[Mapping[str, float]], Floats]
 
 @dataclass(frozen=True)
 class DeltaMethod:
-    """A statistic and its covariance ``∇ψ' V ∇ψ``, where ``V`` is that of the parameters.
+    """A statistic and its sampling error by the delta method. Print it, or call ``intervals``.
 
     Attributes
     ----------
     estimate
         The statistic at the fit, by label.
     slopes
-        ``∇ψ``, with a column for each parameter that may move it. NaN for a number that is NaN next to the estimates.
+        The statistic's derivatives, with a column for each parameter that may move it. NaN for a number that is NaN
+        next to the estimates.
     """
 
     estimate: pd.Series

@@ -9,7 +9,7 @@ from flexdemand.errors import InputError
 
 
 class MedianBounds(NamedTuple):
-    """The ``median`` of the solved cases, the bounds on that of all cases, and the share that is ``unsolved``."""
+    """The ``median`` of the known values, bounds on the median of all, and the share that is ``unsolved`` (NaN)."""
 
     median: float
     lower: float

@@ -6,8 +6,11 @@ from math import nan
 
 @dataclass(frozen=True)
 class Weakness:
-    """``text`` says what is wrong and what to do. ``labels`` are the parameters or terms that it concerns, and
-    ``size`` is its measure, if its ``kind`` has one."""
+    """A reason to distrust a fit.
+
+    ``text`` says what is wrong and what to do. ``labels`` are the parameters or terms that it concerns, and ``size`` is
+    its measure, if its ``kind`` has one.
+    """
 
     kind: str
     text: str

@@ -28,11 +28,14 @@ def fit_bounds(
 ) -> "Bounds":
     """A confidence set for mixed logit demand when the outside share is only known to lie in an interval.
 
-    Only the products' shares of their own total are used. Parameters are accepted when, for every direction ``v(z)``,
-    the data do not reject ``E[sup_{s₀} v'(δ(s₀; θ) − Xβ − effects)] ≥ 0`` (Bugni, Horowitz and Zhang, 2026). The
-    linear parameters and absorbed effects are profiled out, and up to three nonlinear ones are searched. Those
-    may be a nest's ``rho`` or a lognormal coefficient's. The search also starts from the GMM estimate at outside shares
-    within the intervals, which is all that a market size in the data is used for.
+    Use it when the market's size is unknown (Bugni, Horowitz and Zhang, 2026). Only the products' shares of their own
+    total are used. Each outside share ``s₀`` in the interval implies other demand shocks, so the data give a range for
+    each moment and not one value. Parameters are accepted unless a test finds that some such range lies wholly on one
+    side of zero. The result is a ``Bounds``, with a lower and an upper end for every answer.
+
+    Any number of linear parameters and absorbed effects may be free, but at most three nonlinear ones: a ``sigma``, a
+    ``pi``, a nest's ``rho`` or a lognormal coefficient's ``location``. If the data have a market size, it only gives
+    the search one more starting point, the GMM estimate.
 
     Parameters
     ----------

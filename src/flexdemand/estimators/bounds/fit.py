@@ -21,7 +21,7 @@ from flexdemand.inference.weakness import Weakness
 
 
 class Bounds(Projections):
-    """A set of parameters, and its projections. Print it for a summary.
+    """The parameters that ``fit_bounds`` accepts, and the range of each answer over them. Print it for a summary.
 
     Attributes
     ----------

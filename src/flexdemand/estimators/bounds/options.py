@@ -19,19 +19,21 @@ class BoundsOptions:
     level
         The confidence set's coverage.
     critical_value
-        ``"multiplier"`` or ``"empirical"`` bootstrap, ``"self_normalised"`` (no draws, wider), or ``"hybrid"`` (the
-        multiplier bootstrap on the inequalities that a self-normalised first step finds near binding). ``"none"``
-        gives the sample's identified set: where no mean moment is below ``−tolerance``, in units of utility.
+        How the test's critical value is found. ``"multiplier"`` and ``"empirical"`` are bootstraps.
+        ``"self_normalised"`` needs no draws, and gives wider bounds. ``"hybrid"`` first drops the inequalities that are
+        far from binding, and then takes the multiplier bootstrap. ``"none"`` makes no allowance for sampling error: it
+        accepts parameters if no inequality's mean is below ``−tolerance``, in units of utility.
     draws, seed
         Of the bootstrap.
     resolution
-        Hypercubes have sides ``1/2``, ``1/4``, …, ``1/(2 resolution)``.
+        How finely the instruments' values are cut into cells, each of which gives its own inequalities. The cells'
+        sides are ``1/2``, ``1/4``, …, ``1/(2 resolution)`` of the instruments' standardised range.
     points, refinements
         The grid's points for each nonlinear parameter, and how often its step is then halved at the bounds. The
         defaults are (21, 4), (9, 3) and (6, 2) for one, two and three parameters. A ``rho`` or a lognormal
         ``location`` adds three halvings, since every answer moves with it.
     outside_points
-        How many outside shares stand for each interval. By default 5 to 25, by its width in log odds.
+        How many outside shares are tried within each interval. By default 5 to 25, by its width in log odds.
 
     Examples
     --------

@@ -42,7 +42,7 @@ class Projections:
         return self.data.ids().assign(lower=shares.min(axis=0), upper=shares.max(axis=0))
 
     def demand_shocks(self) -> pd.DataFrame:
-        """``δ − x'β``: the demand shock, together with any absorbed effects, which are profiled out."""
+        """``δ − x'β``: the demand shock, together with any absorbed effects, which are not estimated."""
         regression = self._problem.regression
         # x'β is bounded through coordinates in which the regressors are orthonormal, where a box is nearly tight.
         rotated, to_rotated = np.linalg.qr(regression.design.values[:, regression.free])
@@ -58,11 +58,11 @@ class Projections:
         return self.data.ids().assign(lower=lower, upper=upper)
 
     def elasticities(self) -> pd.DataFrame:
-        """``∂log s_j/∂log p_k``, for ``j`` in ``product_ids`` and ``k`` in ``with_respect_to``."""
+        """Bounds on the elasticity of the sales of ``product_ids`` to the price of ``with_respect_to``."""
         return self._pairs(lambda rows, response: measures.elasticities(self.data.prices[rows], response))
 
     def own_elasticities(self) -> pd.DataFrame:
-        """``∂log s_j/∂log p_j``, one row per product."""
+        """Bounds on each product's elasticity to its own price."""
         return self._products(lambda rows, at: diagonal(measures.elasticities(self.data.prices[rows], at)))
 
     def diversion(self, *, where_defined: bool = False) -> pd.DataFrame:

@@ -35,10 +35,12 @@ def fit_bundles(
 ) -> GmmFit:
     """Estimate demand when consumers may buy several products, which may be complements (Wang, 2021).
 
-    Bundle ``b`` holds ``w_jb`` units of product ``j`` and gives utility ``Σ_j w_jb u_ij + Γ_ib + ε_ib``. Only the
-    product-level shares ``s_j = Σ_b w_jb s_b`` are observed, and they may sum to more than one. They determine the
-    mean utilities, and GMM goes on as in ``fit_mixed_logit``. Synergies need instruments of their own: what shifts the
-    other products' appeal, such as their costs.
+    A consumer chooses one bundle. Its utility is the sum of its products' utilities, plus a *synergy* for having them
+    together, plus a logit shock. A positive synergy makes the products complements. The data need not say who bought
+    what together: ``shares`` are each product's units per potential customer, and may sum to more than one. They
+    determine the mean utilities, and GMM goes on as in ``fit_mixed_logit``. The result is a ``GmmFit``.
+
+    Synergies need instruments of their own: what shifts the other products' appeal, such as their costs.
 
     A synergy that is at its bound, or whose interval would cross it, has no standard error, and the parametric
     bootstrap holds it at its estimate.

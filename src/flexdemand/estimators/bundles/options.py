@@ -8,7 +8,11 @@ from flexdemand.models.integration import Integration
 
 @dataclass(frozen=True)
 class Synergy:
-    """Synergies that differ across consumers: ``Γ_ijk = x_jk'(γ + σ ∘ ν_i + Π d_i)`` for products ``j`` and ``k``.
+    """Synergies that differ across consumers, for ``fit_bundles``.
+
+    Consumer ``i``'s extra utility from having both ``j`` and ``k`` is ``x_jk'(γ + σ ν_i + Π d_i)``. Here ``x_jk``
+    describes the pair, ``γ`` is the mean synergy, ``ν`` is a standard normal draw for each term, and ``d`` are
+    demographics.
 
     The parameters are labelled ``synergy[term]``, ``synergy_sigma[term]`` and ``synergy_pi[term:demographic]``.
 

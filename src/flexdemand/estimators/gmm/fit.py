@@ -30,13 +30,13 @@ class GmmFit(DiagnosedFit):
         ``estimate``, ``std_error`` and the 95% interval ``lower`` to ``upper``, by label. A parameter that is fixed,
         at a bound or locally unidentified has no error.
     covariance
-        The sandwich ``(G'WG)⁻¹ G'WSWG (G'WG)⁻¹`` of the estimated parameters, robust or clustered.
+        Of the estimated parameters, by label: GMM's sandwich formula, robust or clustered.
     converged
         Whether every step's search met its tolerance, with the shares inverted in every market.
     objective
-        ``ξ'Z W Z'ξ``, as PyBLP reports it.
+        GMM's objective at the estimates, on the scale on which PyBLP reports it.
     at_bound, unidentified
-        The labels of those parameters.
+        The labels of the parameters that are at a bound, and of those that the moments do not pin down.
 
     Examples
     --------
@@ -114,7 +114,7 @@ class GmmFit(DiagnosedFit):
         return run_bootstrap(centre, lambda rng: measure(self._draw(values(rng))), draws, np.random.default_rng(seed))
 
     def delta_method(self, statistic: Callable[[Any], Statistic]) -> DeltaMethod:
-        """Intervals ``ψ ± z √(∇ψ' V ∇ψ)`` for any function ``ψ`` of the fit, where ``V`` is ``covariance``.
+        """Intervals for any function of the fit, from its slopes in the parameters and their ``covariance``.
 
         The statistic is called about once for each nonlinear parameter and each term with prices. A ``σ`` at zero is
         moved through its square, and a parameter at a bound inwards, so both still add their uncertainty. The result's

@@ -8,12 +8,12 @@ from flexdemand.models.inversion import TOLERANCE
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """How GMM looks for the minimum of ``ξ(θ)'Z W Z'ξ(θ)``.
+    """How GMM looks for the minimum of its objective, which may have several local minima.
 
-    A fit that is given no ``start`` looks beyond the first minimum that it finds. Where the nodes are not symmetric,
-    it searches again with each column of ``Σ`` negated. If that shows rival minima, or tastes are correlated or of
-    discrete types, and rows × consumers is at most a million, it also tries eight widely spread starts. Any ``start``,
-    even ``{}``, skips all that.
+    A fit that is given no ``start`` looks beyond the first minimum that it finds. The sign of a standard deviation
+    ``σ`` should not matter, but it does when the draws of tastes are not symmetric around zero, so each sign is then
+    tried. If that finds rival minima, or tastes are correlated or of discrete types, eight widely spread starts are
+    tried too, unless rows × consumers is above a million. Any ``start``, even ``{}``, skips all that.
 
     Parameters
     ----------
@@ -21,9 +21,9 @@ class Search:
         How many starting values to try. The first is the given or default one, and the rest are random around it.
         Without a ``start``, as many again are spread widely around zero.
     tolerance
-        Stop when a further step would move the weighted moments by less than this: about as many standard errors.
+        Stop when a further step would move the estimates by less than about this many standard errors.
     max_evaluations
-        Give up on a start, and report that it did not converge, after this many inversions.
+        Give up on a start, and report that it did not converge, after this many evaluations of the objective.
     seed
         Seeds the random starts.
     threads

@@ -60,7 +60,7 @@ class NonparametricDemand(Fit):
         level: float | None = 0.95,
         seed: int | np.random.Generator = 0,
     ) -> pd.DataFrame:
-        """``∂log s_j/∂log p_k`` as one price moves, with the other prices, the indices and the shifters at medians.
+        """The elasticity of good ``j``'s sales to good ``k``'s price, as one price moves and all else is at its median.
 
         Parameters
         ----------

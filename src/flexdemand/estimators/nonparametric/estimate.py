@@ -40,9 +40,12 @@ def fit_nonparametric(
 ) -> NonparametricFit:
     """Estimate demand for up to ten goods with no assumption on its form but an index (Compiani, 2022).
 
-    Inverse demand is ``x_j'β + effects + ξ_j = h_j(s, p, shifters)``. In the paper each ``h_j`` is a Bernstein
-    polynomial, and the coefficients minimise ``Σ_j ξ_j'A_j (A_j'A_j)⁻ A_j'ξ_j`` under linear restrictions, where
-    ``A_j`` is a polynomial basis in the instruments. Data whose instruments cannot identify it are refused.
+    The model says that each good's *index* ``x_j'β + effects + ξ_j`` is some function ``h_j`` of all goods' shares
+    ``s``, prices ``p`` and any shifters. This *inverse demand* is ``log(s_j/s_0)`` in a logit. Here it is a polynomial,
+    estimated by two-stage least squares with polynomials in the instruments, under restrictions from economic theory.
+    It needs many markets, with every good in each. Data whose instruments cannot identify it are refused.
+
+    The result is a ``NonparametricFit``.
 
     Parameters
     ----------

@@ -30,8 +30,8 @@ WEAK = 10
 class NonparametricFit(NonparametricDemand):
     """Nonparametric demand, as ``fit_nonparametric`` returns it. Print it for a summary.
 
-    Standard errors are asymptotic, ``SE² = Σ_t (g'(B'B)⁻B'q_t ξ_t)²`` for a function with gradient ``g``, and with
-    ``shrinkage`` they count the penalty's bias too. They ignore the inequalities; ``bootstrap`` keeps them.
+    Standard errors are asymptotic, and with ``shrinkage`` they count the penalty's bias too. They ignore the inequality
+    restrictions; ``bootstrap`` keeps them.
 
     A ``counterfactual`` cannot remove or add a product, and has no surplus once a characteristic changes.
     Its ``consumer_surplus_change`` is ``−∫ s(p)'dp`` along the straight line to the new prices: the change in aggregate
@@ -45,7 +45,8 @@ class NonparametricFit(NonparametricDemand):
     converged
         Whether the solver reached its tolerance.
     objective
-        ``Σ_j ξ_j'A_j (A_j'A_j)⁻ A_j'ξ_j``.
+        That of two-stage least squares, ``Σ_j ξ_j'A_j (A_j'A_j)⁻ A_j'ξ_j``, where ``ξ_j`` are good ``j``'s demand
+        shocks and ``A_j`` its polynomial instruments.
     degree, options
         The ``Degree`` that was given or chosen, and the restrictions, shifters and ``complements``.
     goods
@@ -83,7 +84,7 @@ class NonparametricFit(NonparametricDemand):
     def estimates(self) -> pd.DataFrame:
         """The index's coefficients, and each good's ``own_elasticity[…]`` at the median shares, prices and shifters.
 
-        The first coefficient is normalised and has no error. The polynomials' mean little and are left out.
+        The first coefficient is normalised and has no error. The polynomials' own coefficients are left out.
         """
         model = self._model
         first = model.inverse.size

@@ -9,7 +9,7 @@ HIGHEST_DEGREE = 20
 
 @dataclass(frozen=True)
 class Degree:
-    """The degree ``m`` of the polynomials ``C(m, v) u^v (1 − u)^(m − v)`` in each argument of inverse demand.
+    """How flexible nonparametric demand is: the degree of its polynomial in each kind of argument.
 
     Parameters
     ----------
@@ -49,7 +49,9 @@ class Degree:
 
 @dataclass(frozen=True, kw_only=True)
 class Restrictions:
-    """What economic theory says about inverse demand ``δ_j = h_j(s, p)``, imposed on its Bernstein coefficients.
+    """What economic theory says about demand, for ``fit_nonparametric`` to impose.
+
+    Below, ``h_j(s, p)`` is inverse demand: the index that good ``j`` must have if shares are ``s`` at prices ``p``.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def plot_elasticity_curves(
     fit: NonparametricFit, product: Any, *, index_quantiles: Mapping[Any, float] | None = None, level: float = 0.95
 ) -> "Figure":
-    """``∂log s_j/∂log p_k`` against ``p_k``, for one ``product`` ``j`` and a panel for each ``k``, with uniform bands.
+    """Plot one ``product``'s elasticity to each good's price against that price, with uniform confidence bands.
 
     All else is at its median, as in the fit's ``elasticity_curve``. Crosses mark points outside the data's support.
 

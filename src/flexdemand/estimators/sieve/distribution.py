@@ -17,10 +17,11 @@ from flexdemand.models.sieve import SieveDensity
 
 @dataclass(frozen=True)
 class TasteDistribution:
-    """The distribution of ``v = Σ u``, a consumer's coefficients less the mean for their demographics.
+    """The fitted distribution of tastes ``v``: a consumer's coefficients, less the mean for their demographics.
 
-    ``u`` has the density ``P(u)² φ(u)``. ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal. For a
-    lognormal term, ``v`` belongs to the exponent: the coefficient is ``∓exp(location + v + Π d)``.
+    Tastes are ``v = Σ u``, where ``u`` has the density ``P(u)² φ(u)`` for the polynomial ``P`` and the base density
+    ``φ``. The matrix of scales ``Σ`` is diagonal, unless ``P`` is constant and ``φ`` is normal. For a lognormal term,
+    ``v`` belongs to the exponent: the coefficient is ``∓exp(location + v + Π d)``.
 
     Examples
     --------

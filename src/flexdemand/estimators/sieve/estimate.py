@@ -46,9 +46,13 @@ def fit_sieve(
 ) -> SieveFit:
     """Estimate the random-coefficients logit without assuming that tastes are normal (Wang's sieve BLP).
 
-    The coefficients of ``spec.random``, less their means, have the joint density ``f(v) = P(v/σ)² φ(v/σ)/σ``. GMM
-    estimates the polynomial ``P``, among those for which ``f`` integrates to one and has mean zero. A parametric fit
-    comes first and supplies the scales ``σ``; ``spec.correlated`` applies to it alone, as ``P`` correlates anyway.
+    The density of tastes is a normal one times a squared polynomial, which can give it skew, thick tails or several
+    humps. With ``v`` for the coefficients of ``spec.random`` less their means, it is ``f(v) = P(v/σ)² φ(v/σ)/σ``, where
+    ``φ`` is the standard normal density. GMM estimates the polynomial ``P``, among those for which ``f`` integrates to
+    one and has mean zero.
+
+    An ordinary mixed logit, the *parametric fit*, comes first and supplies the scales ``σ``. ``spec.correlated``
+    applies to it alone, since ``P`` can correlate tastes anyway. The result is a ``SieveFit``.
 
     Parameters
     ----------

@@ -17,7 +17,10 @@ LOGNORMAL_NODES = {1: 81, 2: 25, 3: 11}
 
 @dataclass(frozen=True, kw_only=True)
 class Sieve:
-    """The family of taste densities ``f(v) = P(v/σ)² φ(v/σ)/σ`` that ``fit_sieve`` searches, but for its degree.
+    """The settings of ``fit_sieve``, other than the degree.
+
+    The density of tastes is ``f(v) = P(v/σ)² φ(v/σ)/σ``: a *base* density ``φ``, stretched by a *scale* ``σ`` and
+    reshaped by the polynomial ``P`` that is estimated.
 
     Parameters
     ----------
@@ -35,8 +38,9 @@ class Sieve:
         for two, and the least for more; with a lognormal one, 81, 25 and 11 for three. The agents' own ``nodes`` are
         not used.
     path
-        ``"best"`` looks for the lowest minimum, on both zero-mean branches and from several starts. ``"paper"`` starts
-        from the base density and then from each degree's estimate, as Wang does; it is faster, and can stop higher.
+        ``"best"`` looks for the lowest minimum, from both symmetric and skewed starting shapes. ``"paper"`` starts from
+        the base density and then from each degree's estimate, as Wang does; it is faster, but can stop at a worse
+        minimum.
     probes
         For large data: search with the shares inverted in only this many markets, say 40, and interpolated in the
         rest. The last steps, and so the estimates, are exact.

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def plot_taste_density(fit: SieveFit) -> "Figure":
-    """Each random coefficient's fitted density ``f(v) = P(v/σ)² φ(v/σ)/σ``, beside the parametric one.
+    """Plot each random coefficient's density under a sieve fit, beside its density under the parametric fit.
 
     With two coefficients, a third panel has the contours of their joint density.
 

@@ -11,9 +11,11 @@ from flexdemand.errors import InputError
 
 @dataclass(frozen=True)
 class Supply:
-    """Marginal costs ``c = w'γ + effects + ω`` under Bertrand pricing, and the moments ``E[z ω] = 0``.
+    """A supply side: marginal costs that are estimated jointly with demand, assuming that firms set Bertrand prices.
 
-    The coefficients ``γ`` are labelled ``cost[term]``.
+    Demand implies a markup for each product, and so a marginal cost ``c``. The model is ``c = w'γ + effects + ω``,
+    where ``w`` are the terms of ``costs`` and the shock ``ω`` is uncorrelated with the instruments. The coefficients
+    ``γ`` are labelled ``cost[term]``.
 
     Parameters
     ----------
@@ -31,8 +33,9 @@ class Supply:
     ownership
         The weights that firms put on others' profit, as in ``{"GM": {"Suzuki": 0.2}}``, or one number for all rivals.
     shock_covariance
-        Adds the moment ``E[ξ ω] = shock_covariance``, usually zero, which can take the place of an instrument for
-        price (MacKay and Miller, 2025). Any columns ``covariance_instruments0``, … multiply it.
+        Assumes that the demand and cost shocks have this covariance, ``E[ξ ω]``, usually zero. That can take the place
+        of an instrument for price (MacKay and Miller, 2025). Any columns ``covariance_instruments0``, … multiply the
+        moment.
 
     Examples
     --------
