@@ -1,6 +1,6 @@
 #!/bin/sh
-# Proves the SLURM profile on a one-node cluster on loopback: starts its daemons, runs the smoke scale through sbatch,
-# compares the results with a local run's, and stops the daemons. Arguments are targets; by default, all.
+# Proves the SLURM profile on a one-node cluster on loopback: starts its daemons, runs a study and the smoke scale
+# through sbatch, compares the results with a local run's, and stops the daemons. Arguments are targets; by default, all.
 # It needs root, and Debian's slurmctld, slurmd, slurm-client and munge. ./test.sh does not run it.
 set -eu
 cd "$(dirname "$0")/../.."
@@ -75,10 +75,25 @@ until [ "$(sinfo --noheader --format %t 2>/dev/null)" = idle ]; do
 done
 
 # This cluster keeps no accounts, so sacct cannot report on its jobs.
-(cd "$work/cluster" && flexdemand replicate "$@" --profile "$root/profiles/slurm" --slurm-status-command squeue \
-    --slurm-no-account --slurm-init-seconds-before-status-checks 5 --config scale=smoke)
-submitted=$(squeue --noheader --states=COMPLETED | wc -l)
-[ "$submitted" -gt 0 ] || { echo "No job went through sbatch." >&2; exit 1; }
-(cd "$work/local" && flexdemand replicate "$@" --config scale=smoke)
+on_cluster() {
+    (cd "$work/cluster" && flexdemand "$@" --profile "$root/profiles/slurm" --slurm-status-command squeue \
+        --slurm-no-account --slurm-init-seconds-before-status-checks 5)
+}
+locally() { (cd "$work/local" && flexdemand "$@"); }
+completed() { squeue --noheader --states=COMPLETED --format %k | grep -c "$1" || true; }
+
+# The local run makes each model's draws in one job.
+cp tests/cluster/spread.yaml "$work/cluster"
+sed 's/^batch_size:.*/batch_size: 20/' tests/cluster/spread.yaml >"$work/local/spread.yaml"
+on_cluster study spread.yaml
+batches=$(completed study_draws)
+[ "$batches" -eq 8 ] || { echo "The bootstrap took $batches jobs, not 8." >&2; exit 1; }
+locally study spread.yaml
+
+before=$(completed rule_)
+on_cluster replicate "$@" --config scale=smoke
+submitted=$(($(completed rule_) - before))
+[ "$submitted" -gt 0 ] || { echo "No job of the replication went through sbatch." >&2; exit 1; }
+locally replicate "$@" --config scale=smoke
 python tests/cluster/compare.py "$work/local/results" "$work/cluster/results"
-echo "$submitted jobs ran through sbatch."
+echo "Through sbatch: $before jobs of the study, $batches of them its bootstrap, and $submitted of the replication."

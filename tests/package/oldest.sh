@@ -14,5 +14,5 @@ with open("pyproject.toml", "rb") as file:
 PYTHON
 .venv/bin/python -m venv "$work/venv"
 export PATH="$work/venv/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-python -m pip install --quiet --constraint "$work/oldest.txt" --editable . hypothesis pytest pytest-xdist
+python -m pip install --quiet --constraint "$work/oldest.txt" --editable . hypothesis pytest pytest-xdist xlwt
 pytest --numprocesses auto --dist loadfile "$@"
