@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from flexdemand.arrays import Bools, Floats, matvec, solve_each
+from flexdemand.arrays import Bools, Floats, Ints, matvec, solve_each
 from flexdemand.estimators.gmm.emulation import Emulator
 from flexdemand.models.reweighting import invert_reweighted
 from flexdemand.models.sieve import SieveDensity
@@ -102,7 +102,8 @@ def _descend(series: Floats, points: Floats, sizes: tuple[int, ...], tolerance: 
     units = np.eye(dimensions, dtype=int)
     orders = [(0,) * dimensions, *map(tuple, units), *(tuple(first + second) for first in units for second in units)]
     points, found = points.copy(), np.zeros(count, bool)
-    active, radius = np.arange(count), np.full(count, LONGEST_STEP)
+    active: Ints = np.arange(count)
+    radius: Floats = np.full(count, LONGEST_STEP)
     values = _terms(points, sizes, orders) @ series
     for _ in range(40):
         residuals, jacobian = values[:, 0], values[:, 1 : 1 + dimensions]
