@@ -7,7 +7,7 @@ from support import simulate
 
 import flexdemand as fd
 from flexdemand.economics.demand import Response
-from flexdemand.economics.pricing import solve_prices
+from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
 
 FRAME = simulate(markets=30)
 
@@ -80,3 +80,13 @@ def test_prices_that_run_away_are_not_an_equilibrium():
 
     for demand in (Inelastic(), Leaping()):
         assert not solve_prices(demand, np.full((1, 1), 0.5), np.ones((1, 1, 1), bool), np.ones((1, 1))).converged.any()
+
+
+def test_markups_solved_firm_by_firm_are_those_of_the_whole_market():
+    rng = np.random.default_rng(0)
+    response = Response(rng.random((6, 30)), rng.random((6, 30, 30)) - 30 * np.eye(30))
+    same = ownership(rng.geometric(0.2, (6, 30)))
+    response.slopes[4, :, 7] = 0  # a singular firm costs its market, and no other
+    found = implied_markups(response, same)
+    conditions = response.shares + np.einsum("tjk,tkj,tk->tj", same, response.slopes, found)
+    assert np.isnan(found[4]).all() and np.abs(np.delete(conditions, 4, axis=0)).max() < 1e-12

@@ -8,6 +8,9 @@ from flexdemand.arrays import Bools, Floats, Ints, matvec
 from flexdemand.economics.conditions import Conditions, has_captives
 from flexdemand.economics.discrete_choice import LinearUtility
 
+# Up to so many, it is quicker to find what every owner would lose from every product than to pick the owner first.
+FEW_OWNERS = 10
+
 
 @dataclass(frozen=True)
 class LogitConditions:
@@ -49,15 +52,23 @@ class LogitConditions:
             shift = np.maximum(utilities.max(axis=1, keepdims=True), 0)
             utilities, outside = utilities - shift, np.exp(-shift)
         odds, margins = np.exp(utilities, out=utilities), prices - self.costs
+        # A matrix product costs more to start than to do, so each of these two gives several sums.
+        counted = np.ones((len(odds), 1 + self.stakes.shape[1], odds.shape[1]))
+        np.multiply(self.stakes, margins[:, None], out=counted[:, 1:])
+        sums = counted @ odds
         # Dividing the consumers' weights by their totals spares dividing all their odds.
-        scale = 1 / (outside + (np.ones(odds.shape[1]) @ odds)[:, None])
-        masses = self.masses * scale
-        shares, lambdas = np.moveaxis(masses @ odds.mT, 1, 0)
-        earnings = (self.stakes * margins[:, None]) @ odds
-        earnings *= scale
-        earnings *= masses[:, 1:]
-        places = self.owners + self.stakes.shape[1] * np.arange(len(odds))[:, None]
-        lost = np.einsum("tji,tji->tj", odds, earnings.reshape(-1, odds.shape[2]).take(places, axis=0))
+        scale = 1 / (outside + sums[:, :1])
+        masses = np.empty((len(odds), 1 + sums.shape[1], odds.shape[2]))
+        np.multiply(self.masses, scale, out=masses[:, :2])
+        np.multiply(sums[:, 1:], masses[:, 1:2] * scale, out=masses[:, 2:])
+        places = 2 + self.owners + masses.shape[1] * np.arange(len(odds))[:, None]
+        if self.stakes.shape[1] <= FEW_OWNERS:
+            totals = masses @ odds.mT
+            lost = totals.take(places * odds.shape[1] + np.arange(odds.shape[1]))
+        else:
+            totals = masses[:, :2] @ odds.mT
+            lost = np.einsum("tji,tji->tj", odds, masses.reshape(-1, odds.shape[2]).take(places, axis=0))
+        shares, lambdas = totals[:, 0], totals[:, 1]
         residual = np.where(self.free, (shares + lambdas * margins - lost) / np.abs(lambdas), 0.0)
         if not (lambdas > 0).any():
             return residual, None

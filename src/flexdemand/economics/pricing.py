@@ -10,6 +10,8 @@ from flexdemand.economics.demand import Demand, Response
 from flexdemand.economics.price_search import follow, newton
 
 TOLERANCE = 1e-11
+# From this many products on, a small system for each firm is quicker than one for the market.
+SPLIT_BY_FIRM = 20
 
 
 def ownership(firms: Ints) -> Bools:
@@ -22,7 +24,23 @@ def implied_markups(response: Response, weights: Floats | Bools) -> Floats:
 
     ``O[j, k]``, in ``weights``, is the weight that the owner of ``j`` puts on the profit from ``k``.
     """
+    if weights.dtype == bool and response.shares.shape[1] >= SPLIT_BY_FIRM:
+        return _markups_by_firm(response, np.broadcast_to(weights.argmax(axis=-1), response.shares.shape))
     return solve_each(internalised(response, weights), -response.shares[..., None])[..., 0]
+
+
+def _markups_by_firm(response: Response, firms: Ints) -> Floats:
+    """Firms with equally many products are solved together. In each market they are numbered below its products."""
+    markets, products = firms.shape
+    owners = (firms + products * np.arange(markets)[:, None]).ravel()
+    order = np.argsort(owners, kind="stable")
+    sizes, markups = np.bincount(owners)[owners[order]], np.empty(firms.shape)
+    for size in np.unique(sizes):
+        rows = order[sizes == size].reshape(-1, size)
+        slopes = response.slopes.take(rows[:, None] * products + rows[..., None] % products)
+        markups.put(rows, solve_each(slopes, -response.shares.take(rows)[..., None]))
+    markups[np.isnan(markups).any(axis=1)] = np.nan
+    return markups
 
 
 @dataclass(frozen=True)
