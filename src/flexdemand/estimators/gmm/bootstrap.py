@@ -88,6 +88,8 @@ def bootstrap_markets(
     count = int(units.max()) + 1
     if count < 2:
         raise InputError("The market bootstrap needs many markets, and there is one. Use parametric_bootstrap.")
+    if fitted._threads > (model := problem.structure.model).threads:
+        problem = replace(problem, structure=replace(problem.structure, model=replace(model, threads=fitted._threads)))
     if probes is not None:
         problem = EmulatedProblem.around(problem, Emulator.of(problem, probes))
 
