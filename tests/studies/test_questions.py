@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from support import simulate
 from support_counterfactuals import known
 
 import flexdemand as fd
 from flexdemand.studies.file import Study
+from flexdemand.studies.intervals import Intervals
 from flexdemand.studies.questions import Question, describe
+from flexdemand.studies.screen import Evidence
+from flexdemand.studies.solving import Solved
 
 TABLE, TRUTH = known("nested lognormal").products, known("nested lognormal").truth
 ENTRANT = pd.DataFrame({"product_ids": ["F"], "like": "A", "firm_ids": 9, "segment": "b"})
@@ -97,3 +101,11 @@ def test_an_edit_of_the_entrants_file_changes_the_question(read, tmp_path):
 def test_a_slip_is_refused_before_any_fit(read, text, message):
     with pytest.raises(fd.InputError, match=message):
         Question.of(TRUTH.data, read(text))
+
+
+@pytest.mark.parametrize("changes", [{"merge": [0, 1]}, {"change": {"x": 0.5}}])
+def test_skipping_the_coefficients_that_cannot_matter_leaves_the_delta_interval(changes):
+    fit = fd.fit_mixed_logit(fd.Markets(simulate()), fd.Specification(linear="1 + prices + x", random="0 + x"))
+    solved = Solved.of(Question.of(fit.data, changes), fit, Evidence())
+    expected = fit.delta_method(solved.nearby).intervals(0.9)[["lower", "upper"]]
+    pd.testing.assert_frame_equal(Intervals(fit, True, 0.9).delta(solved), expected, rtol=1e-4)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from flexdemand.estimators.gmm.delta import respond_alike
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.reliability import doubts_about
 from flexdemand.inference.bootstrap import Bootstrap
@@ -34,8 +35,14 @@ class Intervals:
         return self.wants_delta and isinstance(self.fit, GmmFit) and not self._doubts
 
     def delta(self, solved: Solved) -> pd.DataFrame:
-        assert isinstance(self.fit, GmmFit)
-        return self.fit.delta_method(solved.nearby).intervals(self.level)[["lower", "upper"]]
+        fit, alters_products = self.fit, {"change", "add"} & set(solved.question.arguments)
+        assert isinstance(fit, GmmFit)
+
+        def answer(model: Any) -> pd.Series:
+            is_known = not alters_products and respond_alike(model, fit)
+            return solved.by_market.mean() if is_known else solved.nearby(model)
+
+        return fit.delta_method(answer).intervals(self.level)[["lower", "upper"]]
 
     @cached_property
     def bootstrap(self) -> tuple[str, float, list[str]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from flexdemand.arrays import Floats
 from flexdemand.errors import quietly
+from flexdemand.estimators.choice_fit import ChoiceFit
 from flexdemand.estimators.gmm.estimates import Estimates
 from flexdemand.estimators.gmm.zeros import SMALL, off_zero
 from flexdemand.estimators.structure import Structure
@@ -51,6 +52,19 @@ def delta_method(
     slopes.update(sparse_slopes(change, steps))
     table = pd.DataFrame(np.reshape(list(slopes.values()), (len(slopes), len(centre))).T, centre.index, list(slopes))
     return DeltaMethod(centre, table, covariance.loc[table.columns, table.columns].to_numpy(), doubts)
+
+
+def respond_alike(model: ChoiceFit, other: ChoiceFit) -> bool:
+    """Whether two versions of one fit give the observed products the same demand and costs at any prices.
+
+    They do if they differ only in coefficients on terms without prices, for which the demand shocks make up.
+    """
+    priced = model._structure.linear.uses("prices")
+    return (
+        model._cost_model is other._cost_model
+        and np.array_equal(model._theta, other._theta)
+        and np.array_equal(model._beta[priced], other._beta[priced], equal_nan=True)
+    )
 
 
 @dataclass(frozen=True)
