@@ -1,5 +1,9 @@
 """The user's products and agents, checked once."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -51,16 +55,15 @@ class Markets:
         table = DataTable.of(products, "products")
         if "product_ids" not in table:
             table.frame["product_ids"] = np.arange(len(table))
-        sales = "quantities" if "quantities" in table and "shares" not in table else "shares"
+        sales = sales_column(table)
         self._table = table = with_sales(table, sales, drop_zero_shares)
-        require_positive(table, sales)
+        rows = Rows(table)
+        for _, check in row_checks(table):
+            check(rows)
         if sales == "quantities" and "market_size" in table:
-            table.frame["shares"] = table.numbers("quantities") / market_sizes(table)
+            table.frame["shares"] = table.numbers("quantities") / table.numbers("market_size")
 
-        markets, self.market_ids = table.codes("market_ids")
-        product_codes, self.product_ids = table.codes("product_ids")
-        require_one_row_each(table, markets, product_codes)
-        require_few_products(table, markets, self.market_ids)
+        (markets, self.market_ids), (product_codes, self.product_ids) = rows.markets, rows.products
         self.layout = Layout(markets, product_codes)
         self.prices = table.numbers("prices")
         self.agents = None if agents is None else Agents.of(DataTable.of(agents, "agents"), self.market_ids)
@@ -126,6 +129,35 @@ class Markets:
         return f"Markets({', '.join(parts)})"
 
 
+@dataclass(frozen=True)
+class Rows:
+    """A product table, with each row's market and product numbered when first asked for."""
+
+    table: DataTable
+
+    @cached_property
+    def markets(self) -> tuple[Ints, pd.Index]:
+        return self.table.codes("market_ids")
+
+    @cached_property
+    def products(self) -> tuple[Ints, pd.Index]:
+        return self.table.codes("product_ids")
+
+
+def row_checks(table: DataTable) -> Iterator[tuple[list[str], Callable[[Rows], None]]]:
+    """What a product table with sales must pass, each with the columns that it reads. `check` runs the same list."""
+    sales = sales_column(table)
+    yield [sales], lambda rows: require_positive(rows.table, sales)
+    if sales == "quantities" and "market_size" in table:
+        yield ["market_ids", "market_size"], _require_one_size_each
+    yield ["market_ids", "product_ids"], _require_one_row_each
+    yield ["market_ids"], _require_few_products
+
+
+def sales_column(table: DataTable) -> str:
+    return "quantities" if "quantities" in table and "shares" not in table else "shares"
+
+
 def with_sales(table: DataTable, sales: str, drop: bool) -> DataTable:
     """The table, once every row has sales."""
     if sales in table:
@@ -147,7 +179,8 @@ def require_positive(table: DataTable, sales: str) -> None:
         raise table.error(f"{sales} are not positive in {table.where(negative)}. Correct or drop those rows.")
 
 
-def require_one_row_each(table: DataTable, markets: Ints, products: Ints) -> None:
+def _require_one_row_each(rows: Rows) -> None:
+    table, markets, products = rows.table, rows.markets[0], rows.products[0]
     if (repeated := pd.Index(markets * (products.max() + 1) + products).duplicated()).any():
         raise table.error(
             f"a product appears more than once in a market, in {table.where(repeated)}. "
@@ -155,15 +188,15 @@ def require_one_row_each(table: DataTable, markets: Ints, products: Ints) -> Non
         )
 
 
-def require_few_products(table: DataTable, markets: Ints, market_ids: pd.Index) -> None:
+def _require_few_products(rows: Rows) -> None:
+    table, (markets, market_ids) = rows.table, rows.markets
     sizes = np.bincount(markets)
     largest = f"products in market {market_ids[int(sizes.argmax())]}"
     require_at_most(MOST_PRODUCTS, int(sizes.max()), largest, table.source, "Group the smallest, or check market_ids.")
 
 
-def market_sizes(table: DataTable) -> Floats:
-    sizes, markets = table.numbers("market_size"), table.codes("market_ids")[0]
+def _require_one_size_each(rows: Rows) -> None:
+    table, sizes, markets = rows.table, rows.table.numbers("market_size"), rows.markets[0]
     bad = (sizes <= 0) | ~np.isclose(sizes, first_by_group(sizes, markets)[markets])
     if bad.any():
         raise table.error(f"market_size must be one positive number for each market, but is not in {table.where(bad)}.")
-    return sizes

@@ -10,14 +10,7 @@ import pandas as pd
 
 from flexdemand.data.cautions import cautions
 from flexdemand.data.columns import DataTable
-from flexdemand.data.markets import (
-    Markets,
-    market_sizes,
-    require_few_products,
-    require_one_row_each,
-    require_positive,
-    with_sales,
-)
+from flexdemand.data.markets import Markets, Rows, row_checks, sales_column, with_sales
 from flexdemand.errors import counted, listing
 from flexdemand.studies.draft import Draft, Wishes
 from flexdemand.studies.guesses import RESERVED, Columns, characteristics
@@ -116,26 +109,19 @@ def _absent(table: DataTable) -> Iterator[str]:
 
 def _checks(table: DataTable) -> Iterator[Callable[[], object]]:
     """Those of ``Markets``, which stops at the first that fails. Each gets the rows that it can judge."""
-    frame = table.frame
-    sales = "shares" if "shares" in table else "quantities"
-
-    def having(*names: str) -> DataTable:
-        return DataTable(frame.dropna(subset=names), table.source)
-
+    frame, sales = table.frame, sales_column(table)
     for name in [*RESERVED, *table.numbered("demand_instruments")]:
         if name in table:
             yield partial(with_sales, table, sales, False) if name == sales else partial(table.series, name)
             if not name.endswith("_ids"):
-                yield partial(having(name).numbers, name)
-    if sales in table:
-        values = pd.to_numeric(frame[sales], errors="coerce").to_numpy(float, na_value=np.nan)
-        yield partial(require_positive, DataTable(frame[np.isfinite(values) & (values != 0)], table.source), sales)
-    if "market_ids" in table and len(placed := having("market_ids")):
-        yield lambda: require_few_products(placed, *placed.codes("market_ids"))
-        if "market_size" in table and len(sized := having("market_ids", "market_size")):
-            yield partial(market_sizes, sized)
-        if "product_ids" in table and len(named := having("market_ids", "product_ids")):
-            yield lambda: require_one_row_each(named, named.codes("market_ids")[0], named.codes("product_ids")[0])
+                yield partial(DataTable(frame.dropna(subset=name), table.source).numbers, name)
+    for columns, check in row_checks(table):
+        if all(name in table for name in columns):
+            judged = frame[columns].notna().all(axis=1).to_numpy()
+            if sales in columns:
+                judged = np.isfinite(values := table.floats(sales)) & (values != 0)
+            if judged.any():
+                yield partial(check, Rows(DataTable(frame[judged], table.source)))
 
 
 def _cautions(table: DataTable) -> Iterator[str]:
