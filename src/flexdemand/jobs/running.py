@@ -28,6 +28,7 @@ def logged(job: Job) -> Iterator[None]:
         try:
             yield
             require_unchanged(job.input)
+            print(_cost())
         except Exception as error:
             with suppress(OSError):  # the disk may be full
                 traceback.print_exc()
@@ -38,6 +39,17 @@ def logged(job: Job) -> Iterator[None]:
 def resolve(call: str) -> Callable[..., Any]:
     module, _, function = call.partition("@")[0].partition(":")
     return getattr(import_module(module), function)
+
+
+def _cost() -> str:
+    """What to ask of a cluster for this job."""
+    seconds = f"The job took {time.process_time():.1f} CPU seconds"
+    if sys.platform == "win32":
+        return f"{seconds}."
+    import resource
+
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return f"{seconds} and at most {megabytes:.0f} MB."
 
 
 def _stop_when_superseded() -> None:
