@@ -1,12 +1,15 @@
-"""How a mixed logit's time and memory grow, and how near one share evaluation is to its bare arithmetic."""
+"""How time and memory grow with the data, and how near one share evaluation is to its bare arithmetic."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from bench_study import study
 from synthetic import SPEC, simulate
-from timing import Growth, Row, peak_megabytes, timed
+from timing import Footprint, Growth, Row, peak_megabytes, timed
 
 import flexdemand as fd
 from flexdemand.estimators.structure import Structure
@@ -42,10 +45,74 @@ def share_evaluation() -> Row:
     return Row("One share evaluation, J = 25, T = 500, 256 draws", "bare exp and products", seconds, least, 1 / 3)
 
 
-def rows() -> Iterator[Row | Growth]:
+def with_products(markets: int, estimate: Callable, spec: fd.Specification, **options: Any) -> Callable[[], Any]:
+    table = simulate(markets, BASE["products"])
+    table["group"] = table["product_ids"] % 2
+    return lambda: estimate(fd.Markets(table), spec, **options)
+
+
+def with_two_goods(markets: int, estimate: Callable, **options: Any) -> Callable[[], Any]:
+    table = fd.simulate_two_goods(markets)
+    return lambda: estimate(fd.Markets(table), fd.Specification(linear="x + prices"), **options)
+
+
+def bounds(markets: int) -> Callable[[], Any]:
+    table = fd.simulate_two_goods(markets)
+    outside = 1 - table.groupby("market_ids")["shares"].transform("sum")
+    spec = fd.Specification(linear="1 + x + prices")
+    return lambda: fd.fit_bounds(fd.Markets(table), spec, outside_share=(0.9 * outside, 1.1 * outside))
+
+
+def micro(markets: int) -> Callable[[], Any]:
+    table, agents = simulate(markets, BASE["products"]), pd.DataFrame({"income": np.linspace(-1, 1, 20)})
+    spec = replace(SPEC, random=None, demographics={"prices": ["income"]})
+    truth = fd.fit_mixed_logit(fd.Markets(table, agents), spec, fixed={"pi[prices:income]": 0.6}, steps=1)
+    survey = truth.predict_micro([{"mean": "income", "among": "buys"}]).rename(columns={"fitted": "value"})
+    return lambda: fd.fit_mixed_logit(fd.Markets(table, agents), spec, micro=survey.assign(observations=1000))
+
+
+# Each estimator's smaller number of markets, and its fit to a given number of them.
+MIXED = partial(with_products, estimate=fd.fit_mixed_logit)
+ESTIMATORS: dict[str, tuple[int, Callable[[int], Callable[[], Any]]]] = {
+    "Nested logit": (400, partial(MIXED, spec=replace(SPEC, random=None, nests="group"))),
+    "Mixed logit with supply": (40, partial(MIXED, spec=SPEC, supply=fd.Supply("1 + demand_instruments0"))),
+    "Micro moments": (100, micro),
+    "Sieve": (100, partial(with_products, estimate=fd.fit_sieve, spec=SPEC, degree=2)),
+    "Bundles": (40, partial(with_products, estimate=fd.fit_bundles, spec=SPEC, category="group")),
+    "Nonparametric demand": (1000, partial(with_two_goods, estimate=fd.fit_nonparametric)),
+    "Shrunk nonparametric demand": (1000, partial(with_two_goods, estimate=fd.fit_nonparametric, shrinkage=True)),
+    "Bounds": (300, bounds),
+}
+
+
+def tenfold(name: str, markets: int, seconds: list[float], megabytes: list[float]) -> Iterator[Row | Footprint]:
+    case, tenth = f"{name} on {10 * markets:,} markets", f"10 × {markets:,} markets"
+    yield Row(case, tenth, seconds[1], 10 * seconds[0], 1 / ALLOWANCE)
+    yield Footprint(f"{case}; the limit is 11 × that on {markets:,}", seconds[1], megabytes[1], 11 * megabytes[0])
+
+
+def estimator(name: str) -> Iterator[Row | Footprint]:
+    markets, prepared = ESTIMATORS[name]
+    calls = [timed(partial(prepared, size))[1] for size in (markets, 10 * markets)]
+    (small, first), (large, second) = timed(calls[0], repeats=2), timed(calls[1])  # the first run also imports
+    assert first.converged and second.converged
+    yield from tenfold(name, markets, [small, large], [peak_megabytes(call) for call in calls])
+
+
+def whole_study(markets: int = 400) -> Iterator[Row | Footprint]:
+    settings = {"models": {"mixed_logit": {"specification": {"random": SPEC.random}}}, "market_size": {"factors": [2]}}
+    runs = [study(size, BASE["products"], settings) for size in (markets, 10 * markets)]
+    seconds, megabytes = [run.seconds for run in runs], [run.megabytes for run in runs]
+    yield from tenfold("A study of one mixed logit", markets, seconds, megabytes)
+
+
+def rows() -> Iterator[Row | Growth | Footprint]:
     points = {(name, size): growth(name, size) for name, sizes in SIZES.items() for size in sizes}
     yield from points.values()
     tenth, whole = points["markets", 4000], points["markets", 40_000]
     assert tenth.megabytes < 1000 and whole.megabytes < 11 * tenth.megabytes
     yield Row("Mixed logit on a million rows", "10 × 100,000 rows", whole.seconds, 10 * tenth.seconds, 1 / ALLOWANCE)
     yield share_evaluation()
+    for name in ESTIMATORS:
+        yield from estimator(name)
+    yield from whole_study()
