@@ -10,9 +10,11 @@ from flexdemand.models.monomials import Monomials, count_up_to, exponents_up_to
 def case():
     rng = np.random.default_rng(0)
     points = Points(rng.uniform(0.05, 0.25, (30, 3, 2)), rng.normal(size=(30, 1)))
-    inverse = BentLogit(3, 2, Axes.around(points, (0, 0, 1)), Monomials.of(list(exponents_up_to(3, [3, 2] * 3 + [1]))))
+    monomials = Monomials.of(list(exponents_up_to(3, [3, 2] * 3 + [1])))
+    price_range = np.outer([0.1, 0.15, 0.2], np.ones(3))  # some prices lie beyond each end
+    inverse = BentLogit(3, 2, Axes.around(points, (0, 0, 1)), monomials, price_range)
     coefficients = 1e-3 * rng.normal(size=(3, inverse.width))
-    coefficients[:, len(inverse.monomials) :] += [1.0, 0.8, 0.3, 2.0, 0.1]
+    coefficients[:, len(inverse.monomials) :] += [1.0, 0.8, 0.3, 2.0, 0.1, 0.7, 0.1, 0.2, 0.05]
     return inverse, coefficients.ravel(), points
 
 

@@ -64,21 +64,34 @@ class Axes:
 
 @dataclass(frozen=True)
 class BentLogit:
-    """``h_j = a log s_j − b log s_0 + c log Σs + linear terms + a polynomial`` in the bounded ``axes``.
+    """``h_j = a log s_j − b log s_0 + c log Σs + linear terms + a curve in p_j + Σ_k d_k log(s_j + s_k)``, plus a
+    polynomial in the bounded ``axes``.
 
     The linear terms are the good's own arguments but its share, and the market's. Each good has a row of coefficients:
-    the monomials', and then those of the other terms.
+    the monomials', and then those of the other terms in this order.
     """
 
     goods: int
     each: int  # arguments of a good
     axes: Axes
     monomials: Monomials
+    price_range: Floats | None  # each good's lowest, mean and highest for the curve; None if prices are in the index
+
+    @cached_property
+    def curve(self) -> int:
+        """Where the curve in ``p_j`` lies among an equation's terms beyond the polynomial, if prices are arguments."""
+        return LINEAR + len(self.axes.knee) - (self.goods - 1) * self.each - 1
+
+    @cached_property
+    def pairs(self) -> range:
+        """Where ``log(s_j + s_k)`` lies for each ``k``. With two goods it would repeat ``log Σs``."""
+        first = self.curve + (self.price_range is not None)
+        return range(first, first + self.goods * (self.goods > 2))
 
     @cached_property
     def width(self) -> int:
         """The number of an equation's coefficients."""
-        return len(self.monomials) + LINEAR + len(self.axes.knee) - (self.goods - 1) * self.each - 1
+        return len(self.monomials) + self.pairs.stop
 
     @property
     def size(self) -> int:
@@ -95,7 +108,12 @@ class BentLogit:
         """The terms beyond the polynomial, as (markets, goods, terms)."""
         inside = points.shares.sum(axis=1, keepdims=True)
         logs = np.stack(np.broadcast_arrays(np.log(points.shares), -np.log1p(-inside), np.log(inside)), axis=2)
-        return np.concatenate([logs, points.goods[..., 1:], np.repeat(points.common[:, None], self.goods, 1)], axis=2)
+        terms = [logs, points.goods[..., 1:], np.repeat(points.common[:, None], self.goods, 1)]
+        if self.price_range is not None:
+            terms.append(self._curved(points)[0][..., None])
+        if self.pairs:
+            terms.append(np.log(points.shares[..., None] + points.shares[:, None]))
+        return np.concatenate(terms, axis=2)
 
     def products(self, weights: Floats, equations: Ints, points: Points) -> Floats:
         """``Σ_t weights[t, n] ∂h_jt/∂θ``, where ``j`` is ``equations[n]``, as (n, an equation's coefficients)."""
@@ -115,7 +133,12 @@ class BentLogit:
         bent = self.monomials.changes(placed, slopes * Points(moves, 0 * points.common).flat().T)
         total, outside = moves[..., 0].sum(axis=1), points.outside
         logs = [moves[:, good, 0] / points.shares[:, good], total / outside, total / (1 - outside)]
-        return np.vstack([bent, logs, moves[:, good, 1:].T, 0 * points.common.T])
+        terms = [bent, np.array(logs), moves[:, good, 1:].T, 0 * points.common.T]
+        if self.price_range is not None:
+            terms.append(self._curved(points)[1][:, good] * moves[:, good, 1])
+        if self.pairs:
+            terms.append(((moves[:, [good], 0] + moves[..., 0]) / (points.shares[:, [good]] + points.shares)).T)
+        return np.vstack(terms)
 
     def evaluate(self, coefficients: Floats, points: Points, arguments: int = 1) -> tuple[Floats, Floats]:
         """``h`` as (markets, goods), and its slopes in the goods' first arguments as (arguments, markets, j, k)."""
@@ -136,11 +159,21 @@ class BentLogit:
         for argument in range(1, self.each):
             values += plain[:, LINEAR + argument - 1, None] * points.goods[..., argument].T
         if points.common.shape[1]:
-            values += plain[:, LINEAR + self.each - 1 :] @ points.common.T
+            values += plain[:, LINEAR + self.each - 1 : self.curve] @ points.common.T
         slopes[:, :1] += (outer / (1 - inside) + inner / inside)[:, None, None]
         for argument in range(arguments):
             direct = plain[:, LINEAR + argument - 1, None] if argument else own / shares
             slopes[range(goods), argument, range(goods)] += direct
+        if self.price_range is not None:
+            curved, rate = (plain[:, self.curve] * part for part in self._curved(points))
+            values += curved.T
+            slopes[range(goods), 1:2, range(goods)] += rate.T[:, None]
+        if self.pairs:
+            nests, sums = plain[:, self.pairs.start :, None], shares[:, None] + shares
+            values += np.sum(nests * np.log(sums), axis=1)
+            if arguments:
+                slopes[:, 0] += (rates := nests / sums)
+                slopes[range(goods), 0, range(goods)] += rates.sum(axis=1)
         return values.T, slopes.transpose(1, 3, 0, 2)
 
     def guess(self, shares: Floats, change: Floats) -> Floats:
@@ -175,6 +208,17 @@ class BentLogit:
             )
             active, points, last, reach = active[going], points.take(going), step[going], reach[going]
         return solution
+
+    def _curved(self, points: Points) -> tuple[Floats, Floats]:
+        """``m log p − p`` and its slope, as (markets, goods), where ``m`` is the mean price.
+
+        Below the lowest price it follows its tangent. Above the highest its slope fades as ``p⁻³``.
+        """
+        assert self.price_range is not None
+        prices, (lowest, mean, highest) = points.goods[..., 1], self.price_range
+        within, fading = np.minimum(np.maximum(prices, lowest), highest), highest / np.maximum(prices, highest)
+        slopes, beyond = mean / within - 1, np.minimum(prices - lowest, 0) + highest * (1 - fading**2) / 2
+        return mean * np.log(within) - within + slopes * beyond, slopes * fading**3
 
 
 def _moved(shares: Floats, step: Floats) -> Floats:

@@ -15,11 +15,10 @@ from flexdemand.estimators.nonparametric.options import Options
 from flexdemand.estimators.nonparametric.program import Optimum
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.shrinkage.model import ShrunkModel
+from flexdemand.estimators.nonparametric.shrinkage.saving import restored, saved
 from flexdemand.estimators.nonparametric.shrinkage.solution import Shrunk
 from flexdemand.estimators.nonparametric.solution import Unshrunk
 from flexdemand.estimators.state import State
-from flexdemand.models.bent_logit import Axes
-from flexdemand.models.monomials import Monomials
 
 
 def nonparametric_state(fit: NonparametricFit) -> State:
@@ -28,9 +27,7 @@ def nonparametric_state(fit: NonparametricFit) -> State:
     found: dict[str, Any] = {"optimum": vars(solution.optimum), "cross_validation": tried}
     arguments = {"degree": fit.degree, **vars(fit.options), "goods": None if added is None else added.column}
     if isinstance(solution, Shrunk):
-        inverse = solution.model.inverse
-        found |= {"pilot": solution.pilot, "penalty": solution.penalty, "capped": solution.capped}
-        found |= {"axes": vars(inverse.axes), "exponents": inverse.monomials.exponents}
+        found |= saved(solution)
     if added is not None:
         weights = {name: [_plain(value) for value in values.tolist()] for name, values in added.weights.items()}
         found["goods"] = {"weights": weights, "notes": added.notes}
@@ -46,14 +43,7 @@ def nonparametric_fit(data: Markets, state: State) -> NonparametricFit:
     if arguments.get("goods") is not None:
         added = Goods(arguments["goods"], pd.DataFrame(found["goods"]["weights"]), found["goods"]["notes"])
     if sample.options.shrinkage:
-        model = ShrunkModel.of(*parts)
-        inverse = replace(model.inverse, axes=Axes(**found["axes"]), monomials=Monomials(found["exponents"]))
-        return NonparametricFit(
-            Shrunk(
-                replace(model, inverse=inverse), optimum, found["pilot"], found["penalty"], found.get("capped", False)
-            ),
-            added,
-        )
+        return NonparametricFit(restored(ShrunkModel.of(*parts), optimum, found), added)
     tried = None if found["cross_validation"] is None else pd.DataFrame(found["cross_validation"])
     return NonparametricFit(Unshrunk(Model.of(*parts), optimum, tried), added)
 

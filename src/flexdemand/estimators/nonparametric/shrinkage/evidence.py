@@ -7,10 +7,14 @@ from flexdemand.arrays import Floats, Ints
 
 # A penalty is the logs of a factor on the variance for each of a direction's ``Traits``, with one for each group if
 # there are few; and last, of the factor by which the moments are noisier than their weights say.
+KINDS = 5  # the first traits, of which a direction has one
 MOST_GROUPS = 4
-USUAL = np.log([0.25**2, 0.1**2, 0.15**2, 0.1, 1.0, 1.0, *[1.0] * MOST_GROUPS, 1.0])
-DOUBT = np.array([1.5, 2.0, 2.0, 1.0, 1.0, 1.5, *[1.0] * MOST_GROUPS, 1.0])  # deviations of normal beliefs about them
-LIMITS = [*[(-12.0, 2.0)] * 3, (-6.0, 0.0), *[(-10.0, 4.0)] * (2 + MOST_GROUPS), (0.0, 10.0)]
+USUAL = np.log([0.25**2, 0.1**2, 0.15**2, 0.2**2, 0.65**2, 0.1, 1.0, 1.0, *[1.0] * MOST_GROUPS, 1.0])
+# The deviations of normal beliefs about them.
+DOUBT = np.array([1.5, 2.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.5, *[1.0] * MOST_GROUPS, 1.0])
+# The curvature's variance may not grow: noise would then bend utility so far that firms have no best price.
+LIMITS = [*[(-12.0, 2.0)] * (KINDS - 1), (-12.0, USUAL[KINDS - 1]), (-6.0, 0.0)]
+LIMITS += [*[(-10.0, 4.0)] * (2 + MOST_GROUPS), (0.0, 10.0)]
 
 
 def loadings(traits: Ints) -> Floats:
@@ -30,7 +34,7 @@ def best_penalty(slopes: Floats, left: Floats, traits: Ints, start: Floats, cap:
     logs, limits = loadings(traits), np.array(LIMITS)
     if cap is not None:
         limits[:-1, 1] = USUAL[:-1]
-        limits[:3, 1] += np.log(cap)
+        limits[:KINDS, 1] += np.log(cap)
 
     def loss(penalty: Floats) -> tuple[float, Floats]:
         scaled, noise, gap = slopes * np.exp(logs @ penalty / 2), np.exp(penalty[-1]), (penalty - USUAL) / DOUBT

@@ -52,7 +52,7 @@ class Logit:
     def coefficients(self, inverse: BentLogit) -> Floats:
         rows = np.zeros((inverse.goods, inverse.width))
         plain = rows[:, len(inverse.monomials) :]
-        plain[:, [OWN, OUTSIDE]], plain[:, LINEAR:] = self.scale, self.slopes
+        plain[:, [OWN, OUTSIDE]], plain[:, LINEAR : inverse.curve] = self.scale, self.slopes
         return np.r_[rows.ravel(), self.beta]
 
 

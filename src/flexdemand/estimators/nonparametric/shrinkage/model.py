@@ -1,18 +1,20 @@
 """The shrunk estimator's parts for one sample: quasi-Bayes on the moments, with a normal prior around the logit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from flexdemand.arrays import Floats
+from flexdemand.arrays import Floats, Ints
+from flexdemand.economics.inverted import InvertedDemand
 from flexdemand.errors import counted
 from flexdemand.estimators.nonparametric.equations import Equations
 from flexdemand.estimators.nonparametric.instruments import Instruments
 from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.shrinkage.evidence import loadings
+from flexdemand.estimators.nonparametric.shrinkage.logged_index import LoggedIndex
 from flexdemand.estimators.nonparametric.shrinkage.logit import Logit
 from flexdemand.estimators.nonparametric.shrinkage.moments import Moments
 from flexdemand.estimators.nonparametric.shrinkage.posterior import Posterior, System
@@ -28,6 +30,7 @@ HIGHEST_TOTAL = 5
 MOST_PRODUCTS, MOST_IN_ALL = 300, 1200
 SCATTERED = 500
 LEAST_CLUSTERS = 15
+CURVED_UP_TO = 1.25  # times the highest price
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,12 @@ class ShrunkModel(Equations):
         ladder = [Terms(shape, total, HIGHEST_TOTAL) for total in range(2, HIGHEST_TOTAL + 1)]
         terms = [ladder[0], *(one for one in ladder if one.joint <= room)][-1]
         axes = Axes.around(sample.points, sample.groups)
-        inverse = BentLogit(sample.goods, len(shape.degrees), axes, terms.monomials())
+        inverse = BentLogit(sample.goods, len(shape.degrees), axes, terms.monomials(), _price_range(sample))
         return cls(sample, instruments, degree, inverse, terms, Logit.of(sample, instruments))
+
+    def demand(self, coefficients: Floats, markets: Ints, points: Points, prices: Floats) -> InvertedDemand:
+        found = super().demand(coefficients, markets, points, prices)
+        return replace(found, index=LoggedIndex.of(self.sample.labels, self.beta(coefficients)) or found.index)
 
     def system(self, pilot: Floats, bold: bool = False) -> System:
         return System.of(self.moments.linearised(pilot, bold), self.prior, self.logit_coefficients)
@@ -88,6 +95,15 @@ class ShrunkModel(Equations):
     @cached_property
     def _symmetric(self) -> Floats:
         return symmetric_directions(self.sample, self.inverse, self.prior.directions.toarray())
+
+
+def _price_range(sample: Sample) -> Floats | None:
+    """Each group's lowest price, kept away from zero, its mean, and one above its highest, where a merger may lead."""
+    if not sample.free_prices:
+        return None
+    groups = np.array(sample.groups)
+    prices = [np.abs(sample.points.goods[:, groups == group, 1]) for group in groups]
+    return np.array([(max(one.min(), 0.1 * one.mean()), one.mean(), CURVED_UP_TO * one.max()) for one in prices]).T
 
 
 def require_clusters(sample: Sample) -> None:

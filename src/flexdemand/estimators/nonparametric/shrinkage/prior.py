@@ -24,6 +24,8 @@ class Traits(NamedTuple):
     nest: int = 0  # of all the goods
     plain: int = 0  # a good's own logit terms
     bend: int = 0  # a term of the polynomial
+    pair: int = 0  # a nest of two goods
+    curvature: int = 0  # of all the goods' utility in price
     further: int = 0  # its degree beyond the first
     rival: int = 0
     rival_price: int = 0  # or shifter
@@ -49,6 +51,7 @@ class Prior:
         entries = [((FREE, ("beta", k)), inverse.size + k, spreads[0] / spreads[k + 1]) for k in range(slopes)]
         for good in range(sample.goods):
             entries += [*_plain(sample, inverse, logit, good), *_bends(sample, terms, inverse, logit, good)]
+            entries += [*_pairs(sample, inverse, logit, good), *_curvature(sample, inverse, logit, good)]
         columns: dict[tuple[Traits, Any], int] = defaultdict(lambda: len(columns))
         places = [place for _, place, _ in entries], [columns[name] for name, _, _ in entries]
         weights = [weight for _, _, weight in entries]
@@ -64,14 +67,14 @@ def symmetric_directions(sample: Sample, inverse: BentLogit, directions: Floats)
     """
     points = scattered(sample, 2 * inverse.width)
     rows, moves = np.zeros((0, directions.shape[1])), np.eye(sample.goods)[:, None, :, None]
-    slopes = [inverse.changes(0, points, np.repeat(move, len(points), axis=0)) for move in moves]
-    own_log = len(inverse.monomials) + OWN
-    for slope in slopes:
-        slope[own_log] = 0.0  # the one term that differs by equation has no slope in a rival's share
     for good in range(sample.goods):
         for other in range(good):
-            gap = slopes[other].T @ directions[inverse.span(good)] - slopes[good].T @ directions[inverse.span(other)]
-            rows = np.vstack([rows, gap / np.linalg.norm(slopes[other] + slopes[good], axis=0)[:, None]])
+            one, two = (
+                inverse.changes(equation, points, np.repeat(moves[share], len(points), axis=0))
+                for equation, share in ((good, other), (other, good))
+            )
+            gap = one.T @ directions[inverse.span(good)] - two.T @ directions[inverse.span(other)]
+            rows = np.vstack([rows, gap / np.linalg.norm(one + two, axis=0)[:, None]])
         rows = np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
     return linalg.null_space(rows, rcond=1e-11) if len(rows) else np.eye(directions.shape[1])
 
@@ -105,6 +108,27 @@ def _plain(sample: Sample, inverse: BentLogit, logit: Logit, good: int) -> Itera
             )
 
 
+def _pairs(sample: Sample, inverse: BentLogit, logit: Logit, good: int) -> Iterator[Entry]:
+    """A nest of each two goods, which enters both their equations.
+
+    The more rivals a good has, the less each matters, so that its own slope is equally in doubt with any number.
+    """
+    first = inverse.span(good)[len(inverse.monomials)]
+    for other, term in enumerate(inverse.pairs):
+        if other != good:
+            name = Traits(pair=1), frozenset({sample.groups[good], sample.groups[other]})
+            size = logit.scale * np.sqrt(2 / (sample.goods - 1))
+            yield from ((name, first + term, size), (name, first + OWN, -size))
+
+
+def _curvature(sample: Sample, inverse: BentLogit, logit: Logit, good: int) -> Iterator[Entry]:
+    """A unit turns utility that is linear in price into utility in its log, with the same slope at the mean price."""
+    if sample.free_prices:
+        first, group = inverse.span(good)[len(inverse.monomials)], sample.groups[good]
+        for traits in (Traits(curvature=1), Traits(plain=1, group=group)):
+            yield (traits, "curvature"), first + inverse.curve, logit.slopes[0, 0]
+
+
 def _bends(sample: Sample, terms: Terms, inverse: BentLogit, logit: Logit, good: int) -> Iterator[Entry]:
     """The polynomial's directions. Unless goods may be complements, a rival's price and shifters matter only as far
     as it sells: they enter times ``1 − z / z₀``, where ``z`` is the rival's share on its axis and ``z₀`` no share."""
@@ -118,7 +142,9 @@ def _bends(sample: Sample, terms: Terms, inverse: BentLogit, logit: Logit, good:
         expansion = [_raised(exponents, priced, chosen, unsold) for chosen in product((0, 1), repeat=len(priced))]
         if all(raised in places for raised, _ in expansion):
             rival_price = any(any(parts[other][1:]) for other in rivals)
-            traits = Traits(0, 0, 1, degree - 1, bool(rivals), rival_price, sample.groups[good])
+            traits = Traits(
+                bend=1, further=degree - 1, rival=bool(rivals), rival_price=rival_price, group=sample.groups[good]
+            )
             size = np.exp(np.dot(exponents, np.log(units)) / degree) * prod(weights[other] for other in rivals)
             size /= np.sqrt(prod(map(factorial, exponents)))
             name = traits, terms.kind(good, exponents)

@@ -136,6 +136,11 @@ class Shrunk:
                 "The data say little about the form of demand. Where they are silent the fit is the logit, and its "
                 "intervals assume that demand's slopes differ from the logit's by tenths."
             )
+        if sample.goods > 2:
+            notes.append(
+                "If some goods are much closer rivals than the data can show, the price rise from their merger is "
+                "understated, and its interval covers too seldom. See docs/shrinkage.md."
+            )
         if self.capped:
             notes.append(
                 "The data's own penalty gave a wild fit, so a stronger one is used. An instrument may be faulty, and "
