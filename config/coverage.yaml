@@ -9,10 +9,10 @@ experiments:
     draws: 50
     halved: [three_types, two_dimensions]  # slow truths, which get half as many samples
   shrunk:  # nonparametric demand with shrinkage, and a logit beside it
-    truths: [nested, chain, four_types, two_nests, chain_types, chain_rivals]
+    truths: [nested, chain, four_types, two_nests, chain_rivals, chain_types, root_prices, chain_concave, chain_five]
     replications: 30
     draws: 20
-    halved: [two_nests, chain_rivals]
+    halved: [two_nests, root_prices, chain_concave, chain_five]
   unshrunk:  # on the same samples; a draw takes ten times as long, or more
     truths: [four_types]
     replications: 15

@@ -7,14 +7,16 @@ import pandas as pd
 import pytest
 
 import flexdemand as fd
-from flexdemand.coverage.nonparametric import DESIGNS, TRUTHS, Design, replication, simulate
+from flexdemand.coverage.mergers import whole_demand
+from flexdemand.coverage.nonparametric import DESIGNS, DRAW_TOLERANCE, TRUTHS, Design, answers, replication, simulate
 from flexdemand.economics.demand import elasticities
 from flexdemand.economics.price_paths import path_dependence
 from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
 from flexdemand.estimators.fit import demand_of
 from flexdemand.estimators.nonparametric.paths import midpoint_path_dependence
 from flexdemand.estimators.nonparametric.rank import rank_test
-from flexdemand.estimators.nonparametric.shrinkage import solution
+from flexdemand.estimators.nonparametric.shrinkage import saving, solution
+from flexdemand.estimators.nonparametric.shrinkage.evidence import KINDS
 from flexdemand.estimators.nonparametric.suitability import require_suitable
 from flexdemand.papers.nonparametric.designs import SimulatedMarkets
 
@@ -65,6 +67,35 @@ def test_a_merger_is_near_the_true_one(rich):
     assert after.converged and rise.median() == pytest.approx(np.median(true), rel=0.15)
 
 
+@pytest.mark.parametrize("name", ["nested", "two_nests"])
+def test_utility_in_log_prices_and_close_rivals_carry_over_to_a_merger(name):
+    case = Case(replace(DESIGNS[name], shocks=0.05))
+    found = answers(whole_demand(case.fit), case.prices)
+    assert found["merger"] == pytest.approx(answers(case.truth, case.prices)["merger"], rel=0.06)
+
+
+def test_log_prices_in_closed_form_are_the_formulas():
+    design = replace(DESIGNS["two_nests"], nests=(0, 0), weeks=100)
+    quick, slow = (Case(design, spec={"linear": f"{term} + x"}).fit for term in ("log(prices)", "I(1 * log(prices))"))
+    dearer = 1.3 * quick.data.prices
+    np.testing.assert_allclose(quick.shares_at(dearer)["shares"], slow.shares_at(dearer)["shares"], rtol=1e-6)
+
+
+def test_the_exhibit_scores_the_interval_of_the_public_questions(poor):
+    merging = (poor.frame["market_ids"] % 30 == 0) & (poor.frame["product_ids"] < 2)
+
+    def public(fit):
+        after = fit.counterfactual(firm_ids=poor.frame["firm_ids"].mask(merging, 0)).products["prices"]
+        rises = 100 * (after / poor.data.prices - 1)[merging].groupby(poor.frame["market_ids"]).mean()
+        own = fit.own_elasticities()["elasticity"][::3].median()
+        return {"elasticity": own, "merger": rises.median(), "unsolved": rises.isna().mean()}
+
+    def quick(fit):
+        return answers(whole_demand(fit), poor.prices, DRAW_TOLERANCE)
+
+    np.testing.assert_allclose(*(poor.fit.bootstrap(one, draws=4).intervals() for one in (quick, public)), rtol=2e-3)
+
+
 def test_the_quick_path_dependence_is_that_of_gauss_quadrature(rich):
     demand = demand_of(rich.fit).demand(rich.data.layout.blocks()[0]).take(np.arange(50))
     after = demand.prices * [1.1, 1.2]
@@ -82,7 +113,7 @@ def test_where_stores_share_their_shocks_it_is_about_as_near_the_truth_as_the_lo
 
 
 def test_under_an_endless_penalty_it_is_the_iv_logit_with_its_standard_error(poor, monkeypatch):
-    endless = np.r_[-200.0, -200.0, -200.0, np.zeros(len(solution.USUAL) - 3)]
+    endless = np.where(np.arange(len(solution.USUAL)) < KINDS, -200.0, 0.0)
     monkeypatch.setattr(solution, "best_penalty", lambda *_: endless)
     fit, logit = fd.fit_nonparametric(poor.data, poor.spec, shrinkage=True), poor.logit()
     np.testing.assert_allclose(poor.of(fit), poor.of(logit), rtol=1e-6)
@@ -197,6 +228,17 @@ def test_a_saved_fit_gives_the_same_answers_and_draws(poor, tmp_path):
         fit.bootstrap(lambda draw: draw.own_elasticities()["elasticity"][:3], draws=3) for fit in (poor.fit, loaded)
     )
     pd.testing.assert_frame_equal(first.intervals(), second.intervals())
+
+
+def test_a_fit_saved_without_the_curve_and_the_pairs_opens_with_them_at_zero():
+    found = Case(replace(DESIGNS["root_prices"], weeks=100)).fit._solution
+    inverse, state = found.model.inverse, saving.saved(found)
+    kept = np.tile(np.arange(inverse.width) < len(inverse.monomials) + inverse.curve, inverse.goods)
+    del state["price_range"]
+    state |= {"pilot": found.pilot[kept], "penalty": np.delete(found.penalty, [3, 4])}
+    opened = saving.restored(found.model, replace(found.optimum, coefficients=found.optimum.coefficients[kept]), state)
+    np.testing.assert_array_equal(opened.optimum.coefficients, found.optimum.coefficients * kept)
+    assert np.isfinite(opened.root).all()
 
 
 def test_the_draws_spread_as_the_standard_errors_say(rich):

@@ -9,6 +9,7 @@ from support import ROOT
 
 from flexdemand.coverage import market_size, nonparametric, sieve
 from flexdemand.coverage.exhibit import coverage_table
+from flexdemand.errors import quietly
 from flexdemand.jobs.store import read_frame
 from flexdemand.replication.config import load_config
 from flexdemand.replication.runner import replicate
@@ -35,6 +36,16 @@ def test_a_sample_is_recomputed(name, module, function, truth):
     found = replicate(function, stream, [0], truth=truth, draws=int(stored.draws.iloc[0]))
     numbers = ["truth", "estimate", "lower", "upper"]
     np.testing.assert_allclose(found[numbers], stored[numbers], rtol=5e-3)
+
+
+def test_the_quick_answers_are_those_of_the_public_questions():
+    model = market_size.DESIGNS["logit_chain"][0].simulate(np.random.default_rng(0))[0]
+    data = model.data
+    merging = (data.layout.markets % 12 == 0) & (data.products["firm_ids"] < 2)
+    with quietly():
+        after = model.counterfactual(firm_ids=data.products["firm_ids"].mask(merging, 0)).products["prices"]
+    rise, own = 100 * (after / data.prices - 1)[merging].mean(), model.own_elasticities()["elasticity"].mean()
+    assert market_size.statistic(model) == pytest.approx({"elasticity": own, "merger": rise, "unsolved": 0})
 
 
 def test_a_failed_sample_counts_as_a_miss():

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from flexdemand.coverage.mergers import own_elasticities, price_rises, whole_demand
 from flexdemand.coverage.scoring import scored
-from flexdemand.coverage.tastes import Tastes, answers, humps
+from flexdemand.coverage.tastes import Tastes, humps
 from flexdemand.data.markets import Markets
 from flexdemand.errors import InputError, quietly, require_choice
 from flexdemand.estimators.bounds.estimate import fit_bounds
+from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 
 LOGIT = humps((1, -2, 0, 0))
@@ -25,13 +27,21 @@ DESIGNS = {
 TRUTHS = {name: f"{tastes.description} Not used in tuning." for name, (tastes, _) in DESIGNS.items()}
 
 
+def statistic(model: Fit) -> dict[str, float]:
+    """The mean own elasticity, and the merging firms' mean price rise. Demand that does not fall has no equilibrium."""
+    demand, prices = whole_demand(model), model.data.prices.reshape(len(model.data.market_ids), -1)
+    own, firms = own_elasticities(demand, prices), model.data.table.codes("firm_ids")[0][: prices.shape[1]]
+    rises = pd.Series(price_rises(demand, prices, firms).ravel() if (own < 0).all() else np.nan)
+    return {"elasticity": float(own.mean()), "merger": rises.mean(), "unsolved": rises.isna().mean()}
+
+
 def replication(rng: np.random.Generator, truth: str, draws: int) -> pd.DataFrame:
     """The bounds' projection, the union of the intervals over sizes, and the interval that trusts the size."""
     require_choice("The truth", truth, list(TRUTHS))
     tastes, error = DESIGNS[truth]
     model, spec = tastes.simulate(rng)
     data = Markets(model.data.products.assign(shares=model.data.shares / error))
-    statistic, inside = answers(data), data.totals(data.shares)[data.layout.markets]
+    inside = data.totals(data.shares)[data.layout.markets]
     with quietly():
         true, fit = statistic(model), fit_mixed_logit(data, spec)
 

@@ -1,4 +1,4 @@
-"""Do nonparametric demand's intervals cover? One sample from a known truth, scored through the public interface."""
+"""Do nonparametric demand's intervals cover? One sample from a known truth, with a user's fit and bootstrap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,20 +7,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Bools, Floats, diagonal
+from flexdemand.arrays import Floats
+from flexdemand.coverage.mergers import own_elasticities, price_rises, whole_demand
 from flexdemand.coverage.nested_truth import NestedTruth
 from flexdemand.coverage.scoring import scored
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.economics.demand import elasticities
-from flexdemand.economics.pricing import implied_markups, ownership, solve_prices
+from flexdemand.economics.demand import Demand
+from flexdemand.economics.pricing import TOLERANCE
 from flexdemand.errors import require_choice
 from flexdemand.estimators.fit import Fit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
 from flexdemand.inference.medians import median_bounds
 
-MERGER_MARKETS = 20
+DRAW_TOLERANCE = 1e-5  # of a bootstrap's prices, which moves a rise by about a thousandth of a percentage point
 SETTINGS = ("released", "recommended", "logit")
 
 
@@ -42,19 +43,19 @@ class Design:
 
 DESIGNS = {
     "nested": Design(
-        "Two goods in a nest, with log prices; 600 independent markets. Like a design used in tuning.",
+        "Two goods in a nest, with log prices; 600 independent markets. Used in tuning.",
         "x", (0, 0), rho=0.4, alphas=(3.0,), power=0.0, level=0.0,
     ),
     "chain": Design(
-        "Three goods in a nest; 6 stores share prices and large shocks in 100 weeks. Like a design used in tuning.",
+        "Three goods in a nest; 6 stores share prices and large shocks in 100 weeks. Used in tuning.",
         "prices", (0, 0, 0), rho=0.3, shocks=0.5, weeks=100, stores=6,
     ),
     "four_types": Design(
-        "Two nested goods and four price coefficients; 600 independent markets. Not used in tuning.",
+        "Two nested goods and four price coefficients; 600 independent markets. Used in tuning.",
         "x", (0, 0), rho=0.2, alphas=(1.2, 1.6, 2.2, 3.0), level=1.5,
     ),
     "two_nests": Design(
-        "Four goods in two nests, with log prices; 600 independent markets. Not used in tuning.",
+        "Four goods in two nests, with log prices; 600 independent markets. Used in tuning.",
         "log(prices) + x", (0, 0, 1, 1), rho=0.35, alphas=(3.0,), power=0.0, level=-0.5, shocks=0.3,
     ),
     "chain_types": Design(
@@ -62,8 +63,22 @@ DESIGNS = {
         "x", (0, 1), alphas=(1.1, 1.6, 2.4), level=2.0, shocks=0.4, weeks=150, stores=4,
     ),
     "chain_rivals": Design(
-        "Two of three goods are close rivals; 5 stores share prices and large shocks in 120 weeks. Not used in tuning.",
+        "Two of three goods are close rivals; 5 stores share prices and large shocks in 120 weeks. Used in tuning.",
         "prices + x", (0, 0, 1), rho=0.25, alphas=(2.0,), level=2.0, shocks=0.6, weeks=120, stores=5,
+    ),
+    "root_prices": Design(
+        "Two of three goods are close rivals, with two coefficients on the root of price; 600 independent markets. "
+        "Not used in tuning.",
+        "x", (0, 0, 1), rho=0.3, alphas=(2.0, 3.0), power=0.5, level=5.0, shocks=0.25,
+    ),
+    "chain_concave": Design(
+        "Two goods in a nest, with price to the power 1.5; 4 stores share prices and large shocks in 150 weeks. "
+        "Not used in tuning.",
+        "x", (0, 0), rho=0.25, alphas=(1.2,), power=1.5, level=1.5, shocks=0.4, weeks=150, stores=4,
+    ),
+    "chain_five": Design(
+        "Five goods in two nests; 3 stores share prices and large shocks in 200 weeks. Not used in tuning.",
+        "prices + x", (0, 0, 0, 1, 1), rho=0.4, alphas=(1.8,), level=1.0, shocks=0.5, weeks=200, stores=3,
     ),
 }  # fmt: skip
 TRUTHS = {name: design.description for name, design in DESIGNS.items()}
@@ -99,24 +114,15 @@ def replication(rng: np.random.Generator, truth: str, draws: int, settings: Sequ
     """Each setting's 95% interval for the first good's median own elasticity, and for the median percentage rise in
     the first two goods' prices where their firms merge. ``unsolved`` markets are left out of the latter.
 
-    A setting's numbers do not depend on which others are asked for. Nearly all the time goes to the released one.
+    A setting's numbers do not depend on which others are asked for.
     """
     require_choice("The truth", truth, list(DESIGNS))
     frame, spec, demand = simulate(rng, DESIGNS[truth])
     data, prices = Markets(frame), frame["prices"].to_numpy().reshape(demand.delta.shape)
-    merging = np.arange(len(prices)) % (len(prices) // MERGER_MARKETS) == 0
-    firms = np.broadcast_to(np.arange(len(demand.nests)), prices.shape)
-    merged = np.where(merging[:, None], np.maximum(firms, 1), firms)
+    true = answers(demand, prices)
 
-    response = demand.respond(prices)
-    costs = prices - implied_markups(response, ownership(firms))
-    after = solve_prices(demand, costs, ownership(merged), prices).prices
-    true = _answers(diagonal(elasticities(prices, response)), after / prices, merging)
-
-    def statistic(fit: Fit) -> dict[str, float]:
-        own = fit.own_elasticities()["elasticity"].to_numpy().reshape(prices.shape)
-        after = fit.counterfactual(firm_ids=merged.ravel()).products["prices"].to_numpy().reshape(prices.shape)
-        return _answers(own, after / prices, merging)
+    def statistic(fit: Fit, tolerance: float = TOLERANCE) -> dict[str, float]:
+        return answers(whole_demand(fit), prices, tolerance)
 
     def intervals(setting: str) -> pd.DataFrame:
         require_choice("The setting", setting, SETTINGS)
@@ -125,7 +131,9 @@ def replication(rng: np.random.Generator, truth: str, draws: int, settings: Sequ
             logit = fit_mixed_logit(data, replace(spec, linear=linear, absorb=["product_ids"]))
             return logit.delta_method(statistic).intervals()
         fit = fit_nonparametric(data, spec, shrinkage=setting == "recommended")
-        return fit.bootstrap(statistic, draws=draws, seed=streams[setting]).intervals()
+        return fit.bootstrap(
+            partial(statistic, tolerance=DRAW_TOLERANCE), draws=draws, seed=streams[setting]
+        ).intervals()
 
     streams = dict(zip(SETTINGS, rng.spawn(len(SETTINGS)), strict=True))
     return pd.DataFrame([row for setting in settings for row in scored(setting, partial(intervals, setting), true)])
@@ -135,6 +143,7 @@ shrunk = partial(replication, settings=("recommended", "logit"))
 unshrunk = partial(replication, settings=("released",))
 
 
-def _answers(own: Floats, ratios: Floats, merging: Bools) -> dict[str, float]:
-    rises = median_bounds(100 * (ratios[merging, :2].mean(axis=1) - 1))
-    return {"elasticity": float(np.median(own[:, 0])), "merger": rises.median, "unsolved": rises.unsolved}
+def answers(demand: Demand, prices: Floats, tolerance: float = TOLERANCE) -> dict[str, float]:
+    own = np.median(own_elasticities(demand, prices)[:, 0])
+    rises = median_bounds(price_rises(demand, prices, np.arange(prices.shape[1]), tolerance).mean(axis=1))
+    return {"elasticity": float(own), "merger": rises.median, "unsolved": rises.unsolved}
