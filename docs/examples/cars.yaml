@@ -11,3 +11,4 @@ models:
 questions:
   merger: {merge: [16, 18], threshold: 5}
 intervals: delta
+market_size: {factors: [0.5, 1, 2]}
