@@ -18,13 +18,11 @@ exclude_patterns = [".*", "site"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
-myst_fence_as_directive = ["math"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # so that prices in dollars stay text
 myst_heading_anchors = 3
 highlight_language = "text"
 
 autodoc_typehints = "none"
-autodoc_member_order = "alphabetical"
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
