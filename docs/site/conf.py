@@ -9,11 +9,13 @@ from docutils.utils.math.latex2mathml import tex2mathml
 
 import flexdemand
 
+COVERAGE = "results/reference/coverage/index"
+
 project = "flexdemand"
 release = flexdemand.__version__
 
 root_doc = "README"
-include_patterns = ["README.md", "docs/**", "config/README.md", "results/reference/coverage/index.md"]
+include_patterns = ["README.md", "docs/**", "config/README.md", f"{COVERAGE}.md"]
 exclude_patterns = [".*", "site"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
@@ -24,7 +26,8 @@ highlight_language = "text"
 
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # an entry may name several
+add_module_names = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -55,6 +58,12 @@ def add_contents(app, name, source):
         source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {part}", *pages, "```", ""])
 
 
+def add_title(app, name, source):
+    """A run's Markdown is a row of tables, each under a small heading."""
+    if name == COVERAGE:
+        source[0] = "# Do our intervals cover?\n\n" + re.sub(r"^#+ ", "## ", source[0], flags=re.MULTILINE)
+
+
 def add_front_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -63,4 +72,5 @@ def add_front_page(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("source-read", add_contents)
+    app.connect("source-read", add_title)
     app.connect("build-finished", add_front_page)
