@@ -37,12 +37,12 @@ class Projections:
         self.data, self._problem, self._accepted = problem.structure.data, problem, accepted
 
     def shares(self) -> pd.DataFrame:
-        """Market shares ``s̃_j (1 − s₀)``, where ``s̃`` are the shares of the products' own sales."""
+        """Bounds on each product's share of the whole market, the outside good included."""
         shares = self._problem.curve.shares
         return self.data.ids().assign(lower=shares.min(axis=0), upper=shares.max(axis=0))
 
     def demand_shocks(self) -> pd.DataFrame:
-        """``δ − x'β``: the demand shock, together with any absorbed effects, which are not estimated."""
+        """Bounds on each row's demand shock. They include any absorbed effects, which are not estimated."""
         regression = self._problem.regression
         # x'β is bounded through coordinates in which the regressors are orthonormal, where a box is nearly tight.
         rotated, to_rotated = np.linalg.qr(regression.design.values[:, regression.free])
@@ -88,7 +88,8 @@ class Projections:
     def counterfactual(self, *, where_defined: bool = False, **changes: Any) -> pd.DataFrame:
         """Bounds on each new price, for the arguments of a fit's ``counterfactual``.
 
-        A price is unbounded where some accepted model has no equilibrium, or a demand that does not fall.
+        A price is unbounded where some accepted model has no equilibrium, or a demand that does not fall. For
+        ``where_defined``, see ``project``.
         """
         prices = Range(lambda model: model.counterfactual(**changes).products["prices"], averaged=False)
         lower, upper = prices.over(self._candidates()).ends(where_defined)
@@ -100,6 +101,7 @@ class Projections:
         """Bounds on the mean over markets of ``statistic(model)``, an array with one row for each market.
 
         All markets share the parameters, but each may have its own outside share. A NaN makes the bounds infinite.
+        ``where_defined`` leaves out the accepted models that give no value; the range is then no confidence interval.
         """
         return Range(statistic, averaged=True).over(self._candidates()).ends(where_defined)
 
