@@ -29,9 +29,9 @@ def parametric(table: pd.DataFrame) -> list[float]:
     return fd.fit_mixed_logit(fd.Markets(table), SPEC, steps=1, **options).estimates["estimate"].tolist()
 
 
-def sieve(table: pd.DataFrame) -> bool:
-    """From the table, by way of the parametric fit and degree 2, as in the paper."""
-    options = {"sieve": fd.Sieve(nodes=NODES, path="paper"), "start": {"sigma[prices]": START}, "search": SEARCH}
+def sieve(table: pd.DataFrame, path: str) -> bool:
+    """From the table, by way of the parametric fit and degree 2."""
+    options = {"sieve": fd.Sieve(nodes=NODES, path=path), "start": {"sigma[prices]": START}, "search": SEARCH}
     return fd.fit_sieve(fd.Markets(table), SPEC, degree=3, **options).converged
 
 
@@ -56,6 +56,7 @@ def rows() -> Iterator[Row]:
     np.testing.assert_allclose(estimates, expected, atol=1e-5)
     yield Row("J = 25, T = 500, one random coefficient", "PyBLP", ours, theirs, 60)
 
-    seconds, converged = timed(lambda: sieve(table), repeats=5)
-    assert converged
-    yield Row("The same, with a sieve of degree 3", "our parametric fit", seconds, ours, 1 / 3)
+    for path, name in (("paper", "with a sieve of degree 3"), ("best", "with the sieve's default search")):
+        seconds, converged = timed(lambda path=path: sieve(table, path), repeats=5)
+        assert converged
+        yield Row(f"The same, {name}", "our parametric fit", seconds, ours, 1 / 3, 1 / 2)

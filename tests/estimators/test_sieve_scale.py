@@ -7,6 +7,7 @@ import pytest
 
 import flexdemand as fd
 from flexdemand.coverage.sieve import TUNING
+from flexdemand.estimators.gmm.emulation import EmulatedProblem
 
 PAPER = {"path": "paper", "nodes": 11}
 
@@ -35,6 +36,19 @@ def test_each_draw_applies_the_factor_to_its_own_parametric_scale(half):
     sigmas = half.parametric.bootstrap(lambda draw: draw.estimates.estimate["sigma[prices]"], draws=3).draws
     assert scales.std().item() > 0
     np.testing.assert_allclose(scales, 0.5 * sigmas)
+
+
+@pytest.mark.parametrize("path", ["paper", "best"])
+def test_the_probes_that_many_markets_get_unasked_change_no_estimate(path, monkeypatch):
+    truth, spec = replace(TUNING["two_humps"], weeks=200).simulate(np.random.default_rng(1))
+    data, sieve = fd.Markets(truth.data.products), fd.Sieve(nodes=11, path=path)
+    exact = fd.fit_sieve(data, spec, sieve=sieve)
+    monkeypatch.setattr("flexdemand.estimators.sieve.probes.WORTHWHILE", 1)
+    probed = fd.fit_sieve(data, spec, sieve=sieve)
+    assert isinstance(probed._ladder[2].problem, EmulatedProblem)
+    for degree in (0, 2, 3):
+        found, expected = (fit.at_degree(degree).estimates["estimate"] for fit in (probed, exact))
+        np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_scales_are_compared_by_fitting_each(problem, half):

@@ -8,7 +8,7 @@ measures the error; where that is too large, another exact inversion extends the
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,15 +28,21 @@ MOST_EXTENSIONS = 8
 ACCURACY = 0.03
 # The share of a slope's length that the space may miss. With wrong slopes, a search stops in the wrong place.
 SLOPE_ACCURACY = 3e-3
+SAME_END = 0.05  # two searches that end within this many of each parameter's scales have found one minimum
 
 
 @dataclass(frozen=True)
 class _ProbeLayout(Layout):
     whole: Layout
     probed: Bools
+    _known: dict[int, list[Block]] = field(default_factory=dict, repr=False, compare=False)  # by consumers
 
     def blocks(self, consumers: int = 1, keep: Bools | None = None) -> list[Block]:
-        return self.whole.blocks(consumers, self.probed if keep is None else self.probed & keep)
+        if keep is not None:
+            return self.whole.blocks(consumers, self.probed & keep)
+        if consumers not in self._known:
+            self._known[consumers] = self.whole.blocks(consumers, self.probed)
+        return self._known[consumers]
 
 
 class Emulator:
@@ -152,6 +158,7 @@ class EmulatedProblem(Problem):
     """A problem that searches on an emulator, and extends it until its error at the answer is within tolerance."""
 
     emulator: Emulator
+    ends: tuple[Floats | None, ...] = ()  # in a solution's problem, where each start led; None if it failed
 
     @classmethod
     def around(cls, problem: Problem, emulator: Emulator) -> "EmulatedProblem":
@@ -172,7 +179,23 @@ class EmulatedProblem(Problem):
         best = min(found, key=lambda solution: (not solution.converged, solution.objective))
         minima = (*(solution.minima[0] for solution in found), *[np.nan] * (len(starts) - len(found)))
         best = best if steps == 1 else self._refined(best.theta, steps, single, best.delta)
-        return replace(best, evaluations=sum(solution.evaluations for solution in found), minima=minima)
+        ends = (*(each.theta if each.converged else None for each in found), *[None] * (len(starts) - len(found)))
+        evaluations = sum(solution.evaluations for solution in found)
+        return replace(
+            best, problem=replace(self, moments=best.problem.moments, ends=ends), evaluations=evaluations, minima=minima
+        )
+
+    def distinct_ends(self, solution: Solution) -> tuple[list[Floats], list[int | None]]:
+        """The minima that the starts reached, the solution's first, and each start's place among them."""
+        near = SAME_END * np.array([parameter.scale for parameter in self.structure.model.parameters])
+        points, places = [solution.theta], list[int | None]()
+        for end in self.ends or [solution.theta]:
+            if end is None:
+                places.append(None)
+                continue
+            places.append(next((k for k, p in enumerate(points) if (abs(p - end) <= near).all()), len(points)))
+            points += [end] * (places[-1] == len(points))
+        return points, places
 
     def _refined(self, start: Floats, steps: int, search: Search, delta: Floats | None) -> Solution:
         emulator, model = self.emulator, replace(self.structure.model, threads=search.threads)

@@ -9,8 +9,8 @@ from flexdemand.arrays import Bools, Floats
 from flexdemand.errors import InputError
 from flexdemand.estimators.gmm.bootstrap import resampled
 from flexdemand.estimators.gmm.draw_objectives import DrawObjectives
-from flexdemand.estimators.gmm.emulation import EmulatedProblem
 from flexdemand.estimators.gmm.problem import Problem, Solution
+from flexdemand.estimators.sieve.probes import emulated
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import density_of
 from flexdemand.estimators.sieve.surface import Surface
@@ -100,8 +100,3 @@ def interpolated_draws(
             linear[draw] = linear_estimates(solution)
         found[degree] = Draws(thetas, coordinates, linear, ~(inside & scaled), failed)
     return found
-
-
-def emulated(search: SieveSearch) -> EmulatedProblem:
-    assert isinstance(search.problem, EmulatedProblem)
-    return search.problem

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdemand.arrays import Floats
 from flexdemand.data.bundles import Bundles
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
 from flexdemand.estimators.bundles.options import Synergy
 from flexdemand.estimators.bundles.structure import with_bundles
-from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Solution
 from flexdemand.estimators.joint import as_start, improved, started, with_joint
@@ -19,6 +17,7 @@ from flexdemand.estimators.micro.table import MicroTable
 from flexdemand.estimators.sieve.definition import SieveDefinition, split_shapes
 from flexdemand.estimators.sieve.fit import SieveFit
 from flexdemand.estimators.sieve.options import Sieve
+from flexdemand.estimators.sieve.probes import default_probes, has_one_taste, learn_around, with_probes
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.structure import Structure
 from flexdemand.estimators.supply.options import Supply
@@ -99,29 +98,19 @@ def fit_sieve(
 def _ladder(
     exact: SieveSearch, definition: SieveDefinition, start: Mapping[str, float] | None
 ) -> tuple[SieveSearch, dict[int, Solution]]:
-    """The search from this start, and its solution at each degree."""
+    """The search from this start, and its solution at each degree. Those in between may still be an emulator's."""
     shapes, others = split_shapes({} if start is None else start, "start")
     exact = replace(exact, problem=started(exact.problem, others))
-    quick, problem = exact, exact.problem
-    if definition.sieve.probes is not None:
-        quick = replace(exact, problem=EmulatedProblem.around(problem, Emulator.of(problem, definition.sieve.probes)))
-
-    def finished(solution: Solution, steps: int, others: list[Floats]) -> Solution:
-        """Exact, from any other starts as well, and with all of GMM's steps."""
-        if quick is exact and steps == 1 and not others:
-            return solution
-        plain = replace(problem, structure=solution.problem.structure, fixed=solution.problem.fixed)
-        found = plain.solve([solution.theta, *others], steps, replace(exact.search, starts=1), solution.delta)
-        minima = (*solution.minima, *found.minima[1:]) if quick is exact else found.minima
-        return replace(found, evaluations=found.evaluations + solution.evaluations, minima=minima)
-
-    first = quick.problem.solve([problem.start(others)], 1, exact.search)
-    ladder = {0: finished(first, 1 if definition.degree else definition.steps, [])}
+    probes = definition.sieve.probes or (default_probes(exact) if definition.degree else None)
+    quick, origin = exact if probes is None else with_probes(exact, probes), exact.problem.start(others)
+    if probes is not None and definition.degree and has_one_taste(exact) and origin[0]:
+        learn_around(quick, np.abs(origin))
+    first = quick.problem.solve([origin], 1, exact.search)
+    ladder = {0: exact.finished(first, 1 if definition.degree else definition.steps)}
     if definition.degree:
         ladder |= quick.climb(definition.degree, ladder[0].theta, ladder[0].delta)
         top = ladder[definition.degree]
         given = top.problem.structure.arrange(shapes, "start")[1]
         extra = [np.where(np.isnan(given) | ~top.problem.free, top.theta, given)] if shapes else []
-        ladder |= {rung: finished(ladder[rung], 1, []) for rung in range(2, definition.degree)}
-        ladder[definition.degree] = finished(top, definition.steps, extra)
+        ladder[definition.degree] = exact.finished(top, definition.steps, extra)
     return exact, ladder

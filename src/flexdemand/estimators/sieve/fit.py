@@ -74,7 +74,7 @@ class SieveFit(GmmFit):
     def __init__(self, search: SieveSearch, ladder: dict[int, Solution], definition: SieveDefinition) -> None:
         self._search, self._ladder, self._definition = search, ladder, definition
         self.degree = definition.degree
-        solution, base = ladder[definition.degree], definition.sieve.base
+        solution, base = self._rung(definition.degree), definition.sieve.base
         self.tastes = TasteDistribution.of(solution.problem.structure, solution.theta, base)
         title = (
             f"Sieve of degree {definition.degree} on a {base} base"
@@ -177,7 +177,7 @@ class SieveFit(GmmFit):
             The relative change that counts as none.
         """
         _require_tolerance(tolerance)
-        solutions = {degree: solution for degree, solution in self._ladder.items() if solution.converged}
+        solutions = {degree: solution for degree in self._ladder if (solution := self._rung(degree)).converged}
         if len(solutions) < 2:
             raise InputError("Fewer than two degrees converged, so there is nothing to compare. Fit degree 3 or more.")
         results = {d: (statistic or _headline)(SieveDraw(s, self._definition.sieve.base)) for d, s in solutions.items()}
@@ -227,6 +227,11 @@ class SieveFit(GmmFit):
         moving = table.max(axis=1) - table.min(axis=1) > tolerance * table.abs().max(axis=1)
         objectives = pd.Series({f: s.objective if s.converged else np.nan for f, s in found.items()})
         return ScaleComparison(table.rename_axis(columns="scale_factor"), objectives, table.index[moving].tolist())
+
+    def _rung(self, degree: int) -> Solution:
+        """The solution at a degree. A lower one that was found on probes is made exact when it is first needed."""
+        self._ladder[degree] = self._search.finished(self._ladder[degree])
+        return self._ladder[degree]
 
     def _draw(self, values: Mapping[str, float]) -> SieveDraw:
         draw = as_draw(SieveDraw, self.at(values), self._estimates.values, values)

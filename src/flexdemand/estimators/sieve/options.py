@@ -43,7 +43,8 @@ class Sieve:
         minimum.
     probes
         For large data: search with the shares inverted in only this many markets, say 40, and interpolated in the
-        rest. The last steps, and so the estimates, are exact.
+        rest. The last steps, and so the estimates, are exact. A model with one random coefficient and some hundreds of
+        markets searches so unasked, but its bootstrap does not.
 
     Examples
     --------

@@ -3,7 +3,7 @@
 It works on any ``Problem``, whatever its choice sets and moments.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import comb
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats
 from flexdemand.errors import counted
+from flexdemand.estimators.gmm.emulation import EmulatedProblem
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.options import Sieve
@@ -81,6 +82,20 @@ class SieveSearch:
         skewed = (tastes := sieve_of(source)) is not None and tastes.density.skewed
         problem = self.at_degree(degree, self.scales(theta), skewed)
         return problem.solve([carried(problem, source, start.theta)], start.steps, self.search, start.delta)
+
+    def finished(self, solution: Solution, steps: int = 1, others: Sequence[Floats] = ()) -> Solution:
+        """A first step's solution: exact if it is an emulator's, from any other starts as well, and with all steps."""
+        source = solution.problem
+        if not isinstance(source, EmulatedProblem) and steps == 1 and not others:
+            return solution
+        starts, places = (
+            source.distinct_ends(solution) if isinstance(source, EmulatedProblem) else ([solution.theta], [])
+        )
+        plain = replace(self.problem, structure=source.structure, fixed=source.fixed)
+        found = plain.solve([*starts, *others], steps, replace(self.search, starts=1), solution.delta)
+        earlier = [np.nan if place is None else found.minima[place] for place in places] or solution.minima
+        minima = (*earlier, *found.minima[len(starts) :])
+        return replace(found, evaluations=found.evaluations + solution.evaluations, minima=minima)
 
     def _skewed(self, scales: Floats, even: Solution) -> Solution:
         problem = self.at_degree(2, scales, skewed=True)

@@ -19,7 +19,8 @@ def sieve_state(fit: SieveFit) -> State:
     # The nodes follow from the degree that was asked for, which a fit's `parametric` does not keep.
     arguments |= {"search": fit._search.search, "nodes": fit._search.size}
     rungs = []
-    for degree, solution in fit._ladder.items():
+    for degree in fit._ladder:
+        solution = fit._rung(degree)
         tastes = sieve_of(solution.problem.structure)
         skewed = tastes is not None and tastes.density.skewed
         rungs.append({"degree": degree, "skewed": skewed, **solution_state(solution)})

@@ -9,13 +9,14 @@ from scipy import linalg
 from flexdemand.arrays import Floats
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.gmm.problem import Problem, Solution
-from flexdemand.estimators.sieve.draws import Box, Draws, emulated, interpolated_draws, surface_of
+from flexdemand.estimators.sieve.draws import Box, Draws, interpolated_draws, surface_of
+from flexdemand.estimators.sieve.probes import emulated, learn_around
 from flexdemand.estimators.sieve.search import SieveSearch
 from flexdemand.estimators.sieve.structure import density_of
 from flexdemand.inference.covariance import normal_errors
 from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import Design, design_of
-from flexdemand.papers.sieve.precision import DEGREE, learn_around, paper_search
+from flexdemand.papers.sieve.precision import DEGREE, paper_search
 from flexdemand.papers.sieve.truth import ALPHA, BETA
 
 INTERVALS = {"[2.5, 97.5]": (2.5, 97.5), "[4, 99]": (4.0, 99.0), "[0.5, 99.5]": (0.5, 99.5)}
@@ -46,20 +47,31 @@ def bootstrapped(
 ) -> tuple[Floats, dict[int, tuple[Floats, Draws]]]:
     """A sample's true α, β, intercepts and elasticities, and by degree the draws of them that converged."""
     sample = markets.simulate(rng)
+    found = drawn(rng, *fitted(markets, sample, estimation), draws)
+    intercepts = np.full(markets.products, markets.intercept)
+    return np.concatenate([[ALPHA, BETA], intercepts, markets.true_elasticities(sample)]), found
+
+
+def fitted(markets: Design, sample: pd.DataFrame, estimation: Settings) -> tuple[SieveSearch, dict[int, Solution]]:
+    """The search on a sample, which always has an emulator, and its solution at each degree."""
     probes = estimation["probes"] or markets.markets
     search, parametric = paper_search(markets.problem(sample), "normal", {**estimation, "probes": probes})
     solutions = {0: parametric, **search.climb(DEGREE, parametric.theta, parametric.delta)}
     if not all(solution.converged and solution.theta[0] > 0.01 for solution in solutions.values()):
         raise ArithmeticError("An estimate on the sample itself did not converge, or has no variance.")
-    counts = rng.multinomial(markets.markets, np.full(markets.markets, 1 / markets.markets), draws)
+    return search, solutions
+
+
+def drawn(
+    rng: np.random.Generator, search: SieveSearch, solutions: Mapping[int, Solution], draws: int
+) -> dict[int, tuple[Floats, Draws]]:
+    markets = len(search.problem.structure.data.market_ids)
+    counts = rng.multinomial(markets, np.full(markets, 1 / markets), draws)
     found = market_draws(search, solutions, counts.astype(float))
-    found = {0: normal_draws(search, parametric, draws, rng), **found}
+    found = {0: normal_draws(search, solutions[0], draws, rng), **found}
     if any((~each.failed).sum() < 2 for each in found.values()):
         raise ArithmeticError("Fewer than two bootstrap draws converged.")
-    truth = np.concatenate(
-        [[ALPHA, BETA], np.full(markets.products, markets.intercept), markets.true_elasticities(sample)]
-    )
-    return truth, {
+    return {
         degree: (np.column_stack([each.linear, own])[~each.failed], each)
         for (degree, each), own in zip(found.items(), elasticities(search, list(found.values())), strict=True)
     }
@@ -67,20 +79,24 @@ def bootstrapped(
 
 def measures(markets: Design, truth: Floats, lower: Floats, upper: Floats) -> dict[str, np.float32]:
     """Each kind of parameter's mean coverage and length. The last axis runs over the parameters."""
-    groups = {"alpha": slice(1), "beta": slice(1, 2), "delta": slice(2, -markets.products)}
-    groups["elasticity"] = slice(-markets.products, None)
     found = {"coverage": (lower <= truth) & (truth <= upper), "length": upper - lower}
     return {
         f"{name}_{kind}": np.float32(values[..., part].mean())
         for kind, values in found.items()
-        for name, part in groups.items()
+        for name, part in groups(markets).items()
     }
+
+
+def groups(markets: Design) -> dict[str, slice]:
+    """Where each kind of parameter is in a draw."""
+    last = -markets.products
+    return {"alpha": slice(1), "beta": slice(1, 2), "delta": slice(2, last), "elasticity": slice(last, None)}
 
 
 def market_draws(search: SieveSearch, solutions: Mapping[int, Solution], counts: Floats) -> dict[int, Draws]:
     """The sieves' draws. Each estimates the scale again, and then the shapes from the sample's own."""
     sigma, top = solutions[0].theta, solutions[DEGREE]
-    learn_around(emulated(search), "normal", search.size, top.theta, top.delta)
+    learn_around(search, top.theta, top.delta)
     boxes = {0: Box(np.maximum(sigma - 0.6, 0.02), sigma + 0.5, (9,))}
     for degree, (reach, sizes) in BOXES.items():
         centre = OUTWARDS * solutions[degree].theta[1:]
@@ -92,8 +108,8 @@ def normal_draws(search: SieveSearch, solution: Solution, count: int, rng: np.ra
     """The parametric bootstrap: α, β, σ and the intercepts from their asymptotic normal distribution."""
     problem, fit = emulated(search), GmmFit("", solution)
     emulator, shape = problem.emulator, (len(problem.structure.data.market_ids), -1)
-    drawn = fit.estimates["estimate"].to_numpy() + normal_errors(fit.covariance.to_numpy(), count, rng)
-    scales = np.abs(drawn[:, 2:])
+    values = fit.estimates["estimate"].to_numpy() + normal_errors(fit.covariance.to_numpy(), count, rng)
+    scales = np.abs(values[:, 2:])
     surface = surface_of(search, Box(scales.min(axis=0) - 1e-3, scales.max(axis=0) + 1e-3, (8,)))
     coordinates = emulator.coordinates(surface.probed(scales))
     # An intercept is its product's mean of δ − Xβ, whose own noise the demeaned instruments leave independent.
@@ -101,9 +117,9 @@ def normal_draws(search: SieveSearch, solution: Solution, count: int, rng: np.ra
     means = np.hstack([part.reshape(*shape, part.shape[1]).mean(axis=0) for part in columns])
     xi = problem.linear(solution.delta)[1].reshape(shape)
     noise = rng.normal(size=(count, xi.shape[1])) * xi.std(axis=0) / np.sqrt(len(xi))
-    intercepts = np.column_stack([np.ones(count), coordinates, drawn[:, :2]]) @ means.T + noise
+    intercepts = np.column_stack([np.ones(count), coordinates, values[:, :2]]) @ means.T + noise
     none = np.zeros(count, bool)
-    return Draws(scales, coordinates, np.column_stack([drawn[:, :2], intercepts]), none, none)
+    return Draws(scales, coordinates, np.column_stack([values[:, :2], intercepts]), none, none)
 
 
 def elasticities(search: SieveSearch, found: Sequence[Draws]) -> list[Floats]:

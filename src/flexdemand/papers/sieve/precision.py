@@ -6,23 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats
-from flexdemand.estimators.gmm.emulation import EmulatedProblem, Emulator
 from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Problem, Solution
 from flexdemand.estimators.sieve.distribution import TasteDistribution
 from flexdemand.estimators.sieve.draws import linear_estimates
 from flexdemand.estimators.sieve.options import Sieve
+from flexdemand.estimators.sieve.probes import learn_around, with_probes
 from flexdemand.estimators.sieve.search import SieveSearch
-from flexdemand.estimators.sieve.structure import parametric_structure, sieve_structure
+from flexdemand.estimators.sieve.structure import parametric_structure
 from flexdemand.models.sieve import HALF_WIDTH
 from flexdemand.papers import Settings
 from flexdemand.papers.sieve.design import Design, design_of
 from flexdemand.papers.sieve.truth import TASTES, TrueTastes, fitted_density
 
 DEGREE = 3
-# The slopes of a sieve of this degree span nearly every way in which tastes can move the mean utilities.
-SPANNING_DEGREE = 7
 FIRST_SIGMA = {"normal": 1.0, "uniform": 1 / HALF_WIDTH}
 GRID = np.linspace(-3.5, 3.5, 700, endpoint=False) + 0.005  # midpoints, so that the uniform's edges fall between
 
@@ -31,17 +28,11 @@ def paper_search(problem: Problem, base: str, estimation: Settings) -> tuple[Sie
     """The search on a sample, and its parametric solution."""
     size, first = estimation["nodes"], np.array([FIRST_SIGMA[base]])
     problem = replace(problem, structure=parametric_structure(problem.structure, base, size))
-    if estimation["probes"] is not None:
-        problem = EmulatedProblem.around(problem, Emulator.of(problem, estimation["probes"]))
-        learn_around(problem, base, size, 0.9 * first)
     search = SieveSearch(problem, Sieve(base=base, path="paper"), size, Search(tolerance=estimation["tolerance"]))
-    return search, problem.solve([first], 1, search.search)
-
-
-def learn_around(problem: EmulatedProblem, base: str, size: int, theta: Floats, delta: Floats | None = None) -> None:
-    """Teach the emulator how ``δ`` moves near a scale and any shapes, in every direction that tastes can take."""
-    model = sieve_structure(problem.structure, base, size, min(SPANNING_DEGREE, size - 2), theta[:1]).model
-    problem.emulator.learn(model, np.pad(theta, (0, len(model.parameters) - len(theta))), delta)
+    if estimation["probes"] is not None:
+        search = with_probes(search, estimation["probes"])
+        learn_around(search, 0.9 * first)
+    return search, search.problem.solve([first], 1, search.search)
 
 
 def replication(rng: np.random.Generator, design: Settings, estimation: Settings) -> pd.DataFrame:
