@@ -37,6 +37,7 @@ diagnostics:
     replications: {few: 6, many: 3}
     coverage: {intercepts: [1.0], instruments: [summed], replications: 40}
   one_sample: {samples: {few: 7, many: 3}, pool: 1000}
+  consumers: 500  # simulated anew in each draw of `why_lengths`; fitted to the published lengths
 
 # Tables 3, 4 and G.6
 application:

@@ -55,6 +55,12 @@
     If the published rates come from one sample, they turn on where that sample's estimate fell, which we cannot know.
     Our typical sample does not give this one.
 - row: ^Length
+  evidence: why_lengths
+  cells: new consumers
   reason: >
-    The published intervals are longer than ours, and for α they hardly shorten with four times the markets. Ours have
-    the length that the spread of our estimates calls for (see why_coverage).
+    The published intervals hold noise that more markets do not reduce. The paper does not say how it integrates over
+    tastes, and newly simulated consumers in each draw lengthen ours this far or further. Their number is fitted.
+- row: ^Length
+  reason: >
+    The published intervals are longer than ours, and simulated consumers do not close this gap (see why_lengths). Ours
+    have the length that the spread of our estimates calls for (see why_coverage).

@@ -30,6 +30,7 @@ sieve.table(
     "why_coverage:one_sample",
     reads=["one_sample", "open_coverage", "coverage_few", "coverage_many", "precision_samples", "published"],
 )
+sieve.table("why_lengths", "why_lengths:new_consumers", reads=["simulated_consumers", "published"])
 sieve.figure("overview", "overview:picture", reads=["open_choices", "precision_samples", "published"])
 sieve.overview(
     question="What if tastes are not normal?",

@@ -42,6 +42,7 @@ properties:
         properties:
           replications: {$ref: "#/$defs/counts"}
           coverage: {$ref: "#/$defs/grid", properties: {replications: {$ref: "#/$defs/count"}}}
+      consumers: {type: integer, minimum: 100}
       one_sample:
         properties:
           samples: {$ref: "#/$defs/counts"}

@@ -93,7 +93,7 @@ class SieveDensity:
     def tilts(self, shapes: Floats) -> tuple[Floats, Floats]:
         """``P²`` at the nodes as (…, nodes), and its slopes as (…, nodes, shapes)."""
         steps = 1e-30j * np.eye(len(self.free))
-        squares = (self.coefficients(shapes[..., None, :] + steps) @ self.at_nodes.T) ** 2
+        squares = (self.coefficients(shapes[..., None, :] + steps) @ self.at_consumers.T) ** 2
         return squares[..., 0, :].real, squares.imag.mT / 1e-30
 
     def density(self, coefficients: Floats, points: Floats) -> Floats:
@@ -125,6 +125,11 @@ class SieveDensity:
     def at_nodes(self) -> Floats:
         """The terms ``h_k`` as (nodes, terms)."""
         return self._terms(self.rule[0])
+
+    @cached_property
+    def at_consumers(self) -> Floats:
+        """The terms where demand is integrated, which is on the same nodes."""
+        return self.at_nodes
 
     @cached_property
     def _odd(self) -> Ints:

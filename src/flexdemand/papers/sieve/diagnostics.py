@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flexdemand.papers import Settings
-from flexdemand.papers.sieve import coverage
+from flexdemand.papers.sieve import coverage, simulated_consumers
 from flexdemand.papers.sieve.design import design_of
 from flexdemand.papers.sieve.precision import errors_of, estimator_rows, paper_search
 from flexdemand.papers.sieve.truth import TASTES
@@ -87,4 +87,5 @@ EXPERIMENTS: dict[str, Callable[..., pd.DataFrame]] = {
     "characteristics": characteristics,
     "one_sample": one_sample,
     "coverage": coverage.replication,
+    "simulated_consumers": simulated_consumers.lengths,
 }

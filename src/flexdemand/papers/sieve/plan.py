@@ -39,6 +39,7 @@ def diagnostic_jobs(paper: Paper) -> dict[str, Settings]:
         return {"experiment": experiment, "designs": designs, "settings": settings}
 
     repeated = {"draws": draws, "pool": own["one_sample"]["pool"], "repeats": config["coverage"]["replications"]}
+    simulated = {"draws": draws, "consumers": own["consumers"]}
     return {
         "squared_kernel": job("kernels", printed, right + wrong, own["squared_kernel"]),
         "characteristics": job("characteristics", config["variants"], wrong, own["characteristics"]),
@@ -47,6 +48,7 @@ def diagnostic_jobs(paper: Paper) -> dict[str, Settings]:
             "coverage", _choices(grid["coverage"]), wrong[:1], grid["coverage"]["replications"], draws=draws
         ),
         "one_sample": job("one_sample", printed, wrong[::2], own["one_sample"]["samples"], **repeated),
+        "simulated_consumers": job("simulated_consumers", config["variants"], wrong[::2], 1, **simulated),
     }
 
 
