@@ -54,12 +54,15 @@
   reason: >
     If the published rates come from one sample, they turn on where that sample's estimate fell, which we cannot know.
     Our typical sample does not give this one.
-- row: ^Length
+- &new_consumers
+  row: ^Length
+  variant: printed
   evidence: why_lengths
-  cells: new consumers
+  cells: printed design
   reason: >
     The published intervals hold noise that more markets do not reduce. The paper does not say how it integrates over
     tastes, and newly simulated consumers in each draw lengthen ours this far or further. Their number is fitted.
+- {<<: *new_consumers, variant: reconstructed, cells: reconstructed design}
 - row: ^Length
   reason: >
     The published intervals are longer than ours, and simulated consumers do not close this gap (see why_lengths). Ours

@@ -15,11 +15,11 @@ from flexdemand.estimators.gmm.bootstrap import Draw
 from flexdemand.estimators.sieve.draws import exact_draw, linear_estimates
 from flexdemand.jobs.store import read_frame
 from flexdemand.models.sieve import base_rule
-from flexdemand.papers.sieve import application, cereals, coverage, precision, tables
+from flexdemand.papers.sieve import application, cereals, coverage, precision, simulated_consumers, tables
 from flexdemand.papers.sieve.design import Design, design_of
 from flexdemand.papers.sieve.stand_in import cereal_names, simulate, true_tastes
 from flexdemand.papers.sieve.tax import tax_effects
-from flexdemand.papers.sieve.truth import TASTES
+from flexdemand.papers.sieve.truth import TASTES, fitted_density
 from flexdemand.replication.config import load_config
 from flexdemand.replication.runner import generator
 
@@ -161,6 +161,18 @@ def test_draws_that_leave_the_interpolated_region_are_refitted(monkeypatch):
     found = coverage.market_draws(search, solutions, counts[:4])[3]
     assert found.refitted.all()
     assert found.linear == pytest.approx(expected.linear, abs=3e-3)
+
+
+def test_a_few_nodes_give_the_sieves_shares_among_many_simulated_consumers():
+    markets, points = design_of(small(markets=40)), np.random.default_rng(0).normal(size=300)
+    sample = markets.simulate(np.random.default_rng(1))
+    own = coverage.fitted(markets, sample, PAPER["estimation"])[1][3]
+    problem = simulated_consumers.with_consumers(own.problem, *simulated_consumers.gauss_rule(points, 15))
+    scale, polynomial = own.theta[0], own.problem.structure.model.tastes.coefficients(own.theta)
+    tilts = fitted_density("normal", 1.0, polynomial, points) / stats.norm.pdf(points)
+    odds = np.exp(own.delta[:, None] + scale * np.outer(sample["prices"], points)).reshape(40, -1, len(points))
+    shares = (odds / (1 + odds.sum(axis=1, keepdims=True))) @ tilts / len(points)
+    assert problem.structure.model.shares(own.theta, own.delta) == pytest.approx(shares.ravel(), rel=1e-5)
 
 
 def test_the_parametric_bootstrap_has_the_errors_of_a_fit_with_dummies():

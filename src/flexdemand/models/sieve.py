@@ -185,15 +185,15 @@ class SieveTastes:
 
     def at(self, theta: Floats, markets: Ints) -> tuple[Floats, Floats]:
         tastes, weights = self.linear.at(theta, markets)
-        return tastes, weights * self._tilts(theta)[0]
+        return tastes, weights * self.tilts(theta)[0]
 
     def share_derivatives(self, theta: Floats, markets: Ints, characteristics: Floats, choices: Choices) -> Floats:
         weights = self.linear.weights
-        moved = (weights if len(weights) == 1 else by_market(weights, markets))[..., None] * self._tilts(theta)[1]
+        moved = (weights if len(weights) == 1 else by_market(weights, markets))[..., None] * self.tilts(theta)[1]
         of_linear = self.linear.share_derivatives(theta, markets, characteristics, choices)
         return np.concatenate([of_linear, choices.individual_shares @ moved], axis=2)
 
-    def _tilts(self, theta: Floats) -> tuple[Floats, Floats]:
+    def tilts(self, theta: Floats) -> tuple[Floats, Floats]:
         shapes = theta[len(self.linear.parameters) :]
         for known, tilts, slopes in self._latest:
             if np.array_equal(known, shapes):

@@ -21,6 +21,7 @@ from flexdemand.estimators.gmm.options import Search
 from flexdemand.estimators.gmm.problem import Point, Problem, Solution
 from flexdemand.estimators.gmm.starts import with_random
 from flexdemand.models.model import DemandModel, MeanUtilities
+from flexdemand.models.one_taste import MOST_PRODUCTS, ROUGH_ERROR, OneTaste
 
 # A direction joins the space if at least this share of its length is new.
 NOVELTY = 1e-5
@@ -65,6 +66,10 @@ class Emulator:
         self.inversions = 0
         self._labels: set[str] = set()
         self._probed_basis: Floats = self.basis[self.rows]
+        sizes = np.bincount(layout.markets)
+        alike = sizes.min() == sizes.max() <= MOST_PRODUCTS
+        # Each market's rows, where the fast inversions can take all markets as one array.
+        self._table = np.argsort(layout.markets, kind="stable").reshape(len(sizes), -1) if alike else None
         self._weighed: tuple[Moments, Floats] | None = None
 
     @classmethod
@@ -87,14 +92,13 @@ class Emulator:
         """Invert every market at ``theta``, and extend the space by the answer and its slopes. False if that fails."""
         if guess is None and self.inversions:
             guess = self.expand(self.probe(model, theta, self.origin[self.rows], False, 1e-9).delta)
-        found = model.invert(theta, self.shares, guess, slopes=True, tolerance=1e-9)
-        if not (found.converged.all() and np.isfinite(found.slopes).all()):
+        if (columns := self._inverse(model, theta, guess)) is None:
             return False
         if not self.inversions:
-            self.origin = found.delta
+            self.origin = columns[:, 0].copy()
         self.inversions += 1
         self._labels |= _labels(model)
-        columns = np.column_stack([found.delta - self.origin, found.slopes])
+        columns[:, 0] -= self.origin
         lengths = np.maximum(np.sqrt(np.einsum("nk,nk->k", columns, columns)), 1e-300)
         # The change in δ itself must be kept to the tolerance, however far from the origin it is.
         lengths[0] = min(lengths[0], 0.1 * self.tolerance / NOVELTY) if self.inversions > 1 else 1.0
@@ -111,6 +115,13 @@ class Emulator:
     ) -> MeanUtilities:
         """The exact inverse in the probes alone. ``model`` may already have this emulator's layout."""
         guess = None
+        if start is not None and self._table is not None and (taste := OneTaste.of(model, theta)):
+            rows = self._table[self.markets]
+            places = np.searchsorted(self.rows, rows)
+            if near := taste.invert_nearby(model.characteristics[rows, 0], self.shares[rows], start[places], tolerance):
+                order = np.argsort(places, axis=None)
+                moves = near[1].reshape(len(order), -1)[order, : len(theta) * slopes]
+                return MeanUtilities(near[0].ravel()[order], moves, np.ones(len(rows), bool), near[2])
         if start is not None:
             guess = np.empty(len(self.shares))
             guess[self.rows] = start
@@ -147,6 +158,20 @@ class Emulator:
             rest = moments.concentrate(rest if sample is None else rest[sample])[1]
             self._weighed = moments, np.hstack([known, rest])
         return self._weighed[1]
+
+    def _inverse(self, model: DemandModel, theta: Floats, guess: Floats | None) -> Floats | None:
+        """Every row's ``δ`` and then its slopes, as columns."""
+        may_be_rough = 10 * ROUGH_ERROR * len(self.shares) ** 0.5 < self.tolerance
+        if may_be_rough and self._table is not None and (taste := OneTaste.of(model, theta)):
+            rows = self._table.T
+            start = None if guess is None else guess[rows]
+            if (rough := taste.invert_roughly(model.characteristics[rows, 0], self.shares[rows], start)) is not None:
+                columns = np.empty((len(self.shares), len(rough)))
+                columns[self._table] = rough.T
+                return columns
+        found = model.invert(theta, self.shares, guess, slopes=True, tolerance=1e-9)
+        failed = not (found.converged.all() and np.isfinite(found.slopes).all())
+        return None if failed else np.column_stack([found.delta, found.slopes])
 
 
 def _labels(model: DemandModel) -> set[str]:

@@ -6,13 +6,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from flexdemand.arrays import Floats, Ints
+from flexdemand.arrays import Floats
 from flexdemand.data.instruments import differentiation_instruments
 from flexdemand.data.layout import Layout
 from flexdemand.data.markets import Markets
 from flexdemand.data.specification import Specification
-from flexdemand.economics.discrete_choice import ChoiceDemand
-from flexdemand.economics.pricing import ownership, solve_prices
 from flexdemand.estimators.gmm.moments import Moments
 from flexdemand.estimators.gmm.problem import Problem
 from flexdemand.estimators.structure import Structure
@@ -22,7 +20,7 @@ from flexdemand.papers.sieve.truth import ALPHA, BETA, TASTES
 from flexdemand.replication.runner import generator
 
 SPEC = Specification(linear="0 + prices + x", absorb=["product_ids"], random="0 + prices")
-PRICE_TOLERANCE = 1e-6  # shares are exact at whatever prices are found
+PRICE_TOLERANCE = 1e-5  # shares are exact at whatever prices are found
 
 
 @dataclass(frozen=True)
@@ -62,12 +60,10 @@ class Design:
 
     def true_elasticities(self, sample: pd.DataFrame) -> Floats:
         """Each product's own-price elasticity, averaged over the markets."""
-        prices, xi = sample["prices"].to_numpy(), sample["xi"].to_numpy()
-        own = np.empty(len(sample))
-        for block in self._layout.blocks(len(self._rule[1])):
-            response = self._demand(xi, prices, block.rows).respond(prices[block.rows])
-            own[block.rows] = response.slopes.diagonal(0, 1, 2) * prices[block.rows] / response.shares
-        return own.reshape(self.markets, self.products).mean(axis=0)
+        (nodes, weights), prices = self._rule, self._by_product(sample["prices"])
+        chosen = self._choices(self._quality(sample["xi"]), prices)
+        slopes = np.tensordot(weights * (ALPHA + nodes), chosen - chosen**2, 1)
+        return (slopes * prices / np.tensordot(weights, chosen, 1)).mean(axis=1)
 
     @cached_property
     def exogenous(self) -> pd.DataFrame:
@@ -98,22 +94,44 @@ class Design:
         sample = self.with_instruments(self.simulate(generator(self.stream)))
         return Problem.of(Structure.mixed_logit(Markets(sample), SPEC), weighting="product").moments
 
-    def _demand(self, xi: Floats, prices: Floats, rows: Ints) -> ChoiceDemand:
-        at = prices[rows]
-        delta = self.intercept + ALPHA * at + BETA * self.exogenous["x"].to_numpy()[rows] + xi[rows]
-        return ChoiceDemand.with_one_taste(at, at, delta, (1.0, ALPHA), self._rule)
+    def _by_product(self, column: pd.Series | Floats) -> Floats:
+        """As (products, markets). With the markets last, every operation runs over long vectors."""
+        return np.asarray(column).reshape(self.markets, self.products).T.copy()
+
+    def _quality(self, xi: pd.Series | Floats) -> Floats:
+        return self._by_product(self.intercept + BETA * self.exogenous["x"].to_numpy() + xi)
+
+    def _choices(self, quality: Floats, prices: Floats) -> Floats:
+        """Probabilities, as (consumers, products, markets)."""
+        odds = (ALPHA + self._rule[0]).astype(prices.dtype)[:, None, None] * prices
+        odds += quality
+        np.exp(odds, out=odds)
+        odds *= 1 / (1 + odds.sum(axis=1, keepdims=True))
+        return odds
 
     def _equilibrium(self, xi: Floats, start: Floats) -> tuple[Floats, Floats]:
-        costs, firms = self.exogenous["costs"].to_numpy(), self.exogenous["firm_ids"].to_numpy()
-        prices, shares = np.empty_like(xi), np.empty_like(xi)
-        for block in self._layout.blocks(len(self._rule[1])):
-            rows = block.rows
-            demand = self._demand(xi, start, rows)
-            found = solve_prices(demand, costs[rows], ownership(firms[rows]), start[rows], tolerance=PRICE_TOLERANCE)
-            if not found.converged.all():
-                raise ArithmeticError("Prices did not converge.")
-            prices[rows], shares[rows] = found.prices, demand.choose(found.prices)[0].shares
-        return prices, shares
+        """Morrow and Skerlos's (2011) iteration, in single precision until the shares.
+
+        This design needs none of the general solver's precautions, which would take a fifth of an experiment's time.
+        """
+        (nodes, weights), quality = self._rule, self._quality(xi)
+        rough, costs, prices = (
+            each.astype(np.float32) for each in (quality, *map(self._by_product, (self.exogenous["costs"], start)))
+        )
+        masses = np.array([weights, weights * (ALPHA + nodes)], np.float32)
+        first = int((self.exogenous["firm_ids"].to_numpy()[: self.products] == 0).sum())
+        for _ in range(100):
+            chosen, margins = self._choices(rough, prices), prices - costs
+            shares, slopes = np.tensordot(masses, chosen, 1)
+            for own in (slice(first), slice(first, None)):
+                earned = masses[1, :, None] * np.einsum("ijt,jt->it", chosen[:, own], margins[own])
+                shares[own] -= np.einsum("ijt,it->jt", chosen[:, own], earned)
+            step = -shares / slopes - margins
+            prices += step
+            if np.abs(step).max() <= PRICE_TOLERANCE:
+                exact = prices.astype(float)
+                return exact.T.ravel(), np.tensordot(weights, self._choices(quality, exact), 1).T.ravel()
+        raise ArithmeticError("Prices did not converge.")
 
 
 _designs = lru_cache(maxsize=1)(Design)

@@ -26,8 +26,8 @@ def new_consumers(simulated_consumers: pd.DataFrame, published: Published) -> Ta
     bootstraps = runs.drop_duplicates(["variant", "T", "degree"])
     notes = [
         "With four times the markets, the published intervals for β halve, as sampling error does, but those for α and "
-        "δ shorten by less than a quarter. So their draws seem to hold noise that more markets do not reduce. The paper "
-        "does not say how it integrates over tastes, and simulated consumers are one source of such noise.",
+        "δ shorten by less than a quarter. So their draws seem to hold noise that more markets do not reduce. The "
+        "paper does not say how it integrates over tastes, and simulated consumers are one source of such noise.",
         f"Each design has one sample and {draws} draws. A draw with new consumers is the usual one, plus the shift in "
         f"the sample's estimate when {consumers:,} new normal consumers, the same in every market, replace the "
         "quadrature at the same scale. Fewer consumers give longer intervals, so the sizes are fitted. What is not "
