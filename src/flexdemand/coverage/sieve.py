@@ -47,6 +47,7 @@ CONFIRMING = {
 TRUTHS = {name: f"{tastes.description} Used in tuning." for name, tastes in TUNING.items()}
 TRUTHS |= {name: f"{tastes.description} Not used in tuning." for name, tastes in CONFIRMING.items()}
 FACTORS = {"released": 1.0, "recommended": RECOMMENDED_FACTOR}
+PROBES = 30  # they shorten a fit's search and leave its estimates exact; a bootstrap's would not be, so it has none
 
 
 def replication(
@@ -69,7 +70,7 @@ def replication(
 
     @cache
     def fitted(factor: float) -> SieveFit:
-        fit = fit_sieve(data, spec, sieve=Sieve(scale_factor=factor))
+        fit = fit_sieve(data, spec, sieve=Sieve(scale_factor=factor, probes=None if draws else PROBES))
         if not fit.converged:
             raise InputError(fit.notes[0])
         return fit

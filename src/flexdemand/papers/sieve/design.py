@@ -52,8 +52,8 @@ class Design:
         return sample.join(columns.set_axis([f"demand_instruments{k}" for k in range(columns.shape[1])], axis=1))
 
     def problem(self, sample: pd.DataFrame) -> Problem:
-        """The sample's GMM problem, weighted by product. Its instruments are every sample's, and are prepared once."""
-        structure, shared = Structure.mixed_logit(Markets(sample), SPEC), self._moments
+        """The sample's GMM problem, weighted by product. What every sample shares is prepared once."""
+        structure, shared = _with_data(self._first.structure, Markets(sample)), self._first.moments
         regressors = shared.regression.effects.absorb(structure.linear.values)
         regression = replace(shared.regression, design=structure.linear, regressors=regressors)
         return Problem(structure, Moments(regression, shared.basis), structure.data.shares, np.full(1, np.nan))
@@ -90,9 +90,9 @@ class Design:
         return self._equilibrium(np.zeros(len(self.exogenous)), self.exogenous["costs"].to_numpy() + 0.5)[0]
 
     @cached_property
-    def _moments(self) -> Moments:
+    def _first(self) -> Problem:
         sample = self.with_instruments(self.simulate(generator(self.stream)))
-        return Problem.of(Structure.mixed_logit(Markets(sample), SPEC), weighting="product").moments
+        return Problem.of(Structure.mixed_logit(Markets(sample), SPEC), weighting="product")
 
     def _by_product(self, column: pd.Series | Floats) -> Floats:
         """As (products, markets). With the markets last, every operation runs over long vectors."""
@@ -132,6 +132,17 @@ class Design:
                 exact = prices.astype(float)
                 return exact.T.ravel(), np.tensordot(weights, self._choices(quality, exact), 1).T.ravel()
         raise ArithmeticError("Prices did not converge.")
+
+
+def _with_data(structure: Structure, data: Markets) -> Structure:
+    """``Structure.mixed_logit(data, SPEC)`` from another sample's, without evaluating the formulas again."""
+    linear, random = (
+        replace(each, table=data.table, values=np.column_stack([data.table.numbers(name) for name in each.names]))
+        for each in (structure.linear, *structure.characteristics.designs)
+    )
+    characteristics = replace(structure.characteristics, designs=(random,), values=random.values)
+    model = replace(structure.model, layout=data.layout, characteristics=random.values)
+    return replace(structure, data=data, linear=linear, characteristics=characteristics, model=model)
 
 
 _designs = lru_cache(maxsize=1)(Design)
