@@ -112,7 +112,8 @@ def _descend(series: Floats, points: Floats, sizes: tuple[int, ...], tolerance: 
         found[active] = (gradient.mT @ solve_each(gauss_newton, gradient))[:, 0, 0] <= tolerance**2
         if not (going := ~found[active] & (radius > 1e-4)).any():
             break
-        active, radius, series, values, residuals = (a[going] for a in (active, radius, series, values, residuals))
+        active, radius = active[going], radius[going]
+        series, values, residuals = series[going], values[going], residuals[going]
         bend = matvec(values[:, 1 + dimensions :], residuals).reshape(-1, dimensions, dimensions)
         curvatures, axes = np.linalg.eigh(gauss_newton[going] + bend)
         gradient = (axes.mT @ gradient[going])[..., 0]

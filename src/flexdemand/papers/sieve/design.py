@@ -115,9 +115,8 @@ class Design:
         This design needs none of the general solver's precautions, which would take a fifth of an experiment's time.
         """
         (nodes, weights), quality = self._rule, self._quality(xi)
-        rough, costs, prices = (
-            each.astype(np.float32) for each in (quality, *map(self._by_product, (self.exogenous["costs"], start)))
-        )
+        given = quality, self._by_product(self.exogenous["costs"]), self._by_product(start)
+        rough, costs, prices = (each.astype(np.float32) for each in given)
         masses = np.array([weights, weights * (ALPHA + nodes)], np.float32)
         first = int((self.exogenous["firm_ids"].to_numpy()[: self.products] == 0).sum())
         for _ in range(100):

@@ -1,5 +1,7 @@
 """A diagnostic of Tables G.2 and G.5: the intervals' lengths if each draw simulates new consumers."""
 
+from functools import partial
+
 import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
@@ -16,11 +18,11 @@ def new_consumers(simulated_consumers: pd.DataFrame, published: Published) -> Ta
         symbol, interval = PARAMETERS[run["parameter"]], run["interval"]
         about = address(table, interval_panel("length", run["degree"]), symbol, interval)
         panel, row = f"T = {run['T']:.0f}, {run['variant']} design", f"d = {run['degree']:.0f}: {symbol}"
-        place = {"panel": panel, "digits": 4}
+        cell = partial(Cell, row, panel=panel, digits=4)
         cells += [
             published.cell(about, row, f"{interval}, published", panel),
-            Cell(row, f"{interval}, quadrature", run["usual"], **place),
-            Cell(row, f"{interval}, new consumers", run["length"], mc_error=run["mc_error"], about=about, **place),
+            cell(f"{interval}, quadrature", run["usual"]),
+            cell(f"{interval}, new consumers", run["length"], mc_error=run["mc_error"], about=about),
         ]
     draws, consumers = runs.iloc[0][["draws", "consumers"]].astype(int)
     bootstraps = runs.drop_duplicates(["variant", "T", "degree"])
