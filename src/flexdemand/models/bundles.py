@@ -12,6 +12,7 @@ import numpy as np
 
 from flexdemand.arrays import Floats, Ints, diagonal, matvec, solve_each
 from flexdemand.models.logit import TINY
+from flexdemand.models.population import Choices
 
 # A Broyden step costs about a quarter of a Newton step, so it pays while it cuts the gap to this share or less.
 WORTHWHILE_CONTRACTION = 0.6
@@ -104,7 +105,7 @@ class BundleChoices(ABC):
         gap = np.log(target / shares)
         return gap, shares * gap
 
-    def shifted(self, step: Floats) -> None:
+    def shifted(self, step: Floats) -> "Choices | None":
         return None
 
     def approach(self, target: Floats, tolerance: float) -> Floats | None:

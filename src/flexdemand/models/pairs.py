@@ -16,8 +16,9 @@ from flexdemand.models.bundles import BundleChoices, ListedBundles, ListedChoice
 
 # Two utilities and a synergy below these cannot overflow when they are added and exponentiated.
 MOST_UTILITY, MOST_SYNERGY = 250.0, 90.0
+SHORT_STEP = 5.0  # in mean utility; the margin of the two above allows for it
 # With fewer products of a kind than this, on average, the plain matrix product is as fast as one by kinds.
-PRODUCTS_PER_KIND = 3
+PRODUCTS_PER_KIND = 2
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,10 @@ class PairBundles:
         if (utilities.max() > MOST_UTILITY or self._extreme) and self._can_list(utilities.shape[2]):
             # No one shift of a consumer's utilities suits both singles and pairs, but a shift of the options does.
             return self.listed().choose(utilities, weights)
-        odds = np.exp(utilities, out=utilities)
+        return self.at_odds(np.exp(utilities, out=utilities), weights)
+
+    def at_odds(self, odds: Floats, weights: Floats) -> "PairChoices":
+        """The choices at ``e = exp(u)``."""
         ones = np.ones(odds.shape[1])
         units = _partners(self._layers, odds)
         units *= odds
@@ -44,8 +48,8 @@ class PairBundles:
         units += odds
         units *= (1 / totals)[:, None]
         if self._factors is None:
-            return PairChoices(self._layers, odds, totals, units, weights)
-        return FewKindsChoices(self._layers, odds, totals, units, weights, *self._factors)
+            return PairChoices(self, self._layers, odds, totals, units, weights)
+        return FewKindsChoices(self, self._layers, odds, totals, units, weights, *self._factors)
 
     def first_guess(self, shares: Floats, weights: Floats) -> Floats:
         return logit_guess(shares, weights, 2)
@@ -96,13 +100,20 @@ class PairBundles:
         ):
             return None
         members = 1.0 * (self.kinds[:, None] == np.arange(self.kinds.max() + 1)[:, None])
-        odds, different = self._layers[0][0], 1 - np.eye(self.kinds.shape[1])
-        between = members @ (odds * different) @ members.mT / np.maximum(members @ different @ members.mT, 1)
-        return members, between, diagonal(odds) - matvec(members.mT, diagonal(between))
+        return members, *_by_kinds(members, self._layers[0][0])
 
 
 # For each class, ``G_c`` and the consumers' factors on it, if they have any.
 Layers = list[tuple[Floats, Floats | None]]
+
+
+def _by_kinds(members: Floats, matrix: Floats) -> tuple[Floats, Floats]:
+    """``M`` and ``d`` of a ``matrix = U'MU + diag(d)``."""
+    counts, different = members.sum(axis=2), matrix.copy()
+    diagonal(different)[:] = 0
+    pairs = counts[..., None] * (counts[:, None] - np.eye(counts.shape[1]))
+    between = members @ different @ members.mT / np.maximum(pairs, 1)
+    return between, diagonal(matrix) - matvec(members.mT, diagonal(between))
 
 
 def _partners(layers: Layers, odds: Floats) -> Floats:
@@ -114,6 +125,7 @@ def _partners(layers: Layers, odds: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PairChoices(BundleChoices):
+    options: PairBundles
     layers: Layers
     odds: Floats  # (markets, products, consumers)
     totals: Floats  # (markets, consumers)
@@ -149,6 +161,12 @@ class PairChoices(BundleChoices):
         weights = self.weights / (1 + matvec(self.odds.mT, scale) + matvec(paired.mT, scale) / 2)
         return scale * (matvec(self.odds, weights) + matvec(paired, weights))
 
+    def shifted(self, step: Floats) -> "PairChoices | None":
+        # A long step could take the odds beyond a float's range.
+        if not np.abs(step).max() < SHORT_STEP:
+            return None
+        return self.options.at_odds(np.multiply(self.odds, np.exp(step)[..., None], out=self.odds), self.weights)
+
     def synergy_sums(self, term: Floats) -> Floats:
         partners = _partners([(matrix * term, factors) for matrix, factors in self.layers], self.odds)
         partners *= self.odds
@@ -163,8 +181,8 @@ class PairChoices(BundleChoices):
 class FewKindsChoices(PairChoices):
     """Choices for which ``G = U'MU + diag(d)`` has a low rank but for its diagonal.
 
-    Taking a product's pair with itself out again loses digits when its odds are huge. So only the trial steps of the
-    inversion use this form, and the plain one checks their result.
+    Taking a product's pair with itself out again loses digits when its odds are huge. So where ``d`` is not zero, only
+    the trial steps of the inversion use this form, and the plain one checks their result.
     """
 
     members: Floats  # U as (markets, kinds, products)
@@ -176,12 +194,24 @@ class FewKindsChoices(PairChoices):
         members, excess = self.members * scale[:, None], self.excess * scale**2
         sums = members @ self.odds
         partners = self.between @ sums
-        totals = 1 + (sums * (1 + partners / 2)).sum(axis=1)
+        partners += 1
+        totals = 1 + (np.einsum("tki,tki->ti", sums, partners) + sums.sum(axis=1)) / 2
         if within := excess.any():
             totals += matvec(self._squares.mT, excess) / 2
         weights = self.weights / totals
-        shares = np.vecdot(self.odds @ ((1 + partners) * weights[:, None]).mT, members.mT)
+        partners *= weights[:, None]
+        shares = (members * (partners @ self.odds.mT)).sum(axis=1)
         return shares + excess * matvec(self._squares, weights) if within else shares
+
+    def synergy_sums(self, term: Floats) -> Floats:
+        between, excess = _by_kinds(self.members, self.layers[0][0] * term)
+        if excess.any():
+            return super().synergy_sums(term)
+        return np.einsum("tki,tki->ti", self._sums, between @ self._sums) / (2 * self.totals)
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return self.members @ self.odds
 
     @cached_property
     def _squares(self) -> Floats:
