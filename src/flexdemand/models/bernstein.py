@@ -8,6 +8,7 @@ from math import comb, prod
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import sparse
 
 from flexdemand.arrays import Floats, Ints
 
@@ -17,7 +18,7 @@ def bernstein(points: Floats, degree: int) -> tuple[Floats, Floats]:
 
     Beyond [0, 1] each function goes on along its tangent, so that a solver that strays there meets no explosion.
     """
-    inside = np.clip(points, 0, 1)
+    inside = np.minimum(np.maximum(points, 0.0), 1.0)
     values, slopes = np.zeros((2, degree + 1, len(points)))
     values[0] = 1
     for order in range(1, degree + 1):
@@ -94,18 +95,17 @@ class Basis:
 
         The polynomial is linear in each block, so a block times its gradient is also the polynomial's value.
         """
-        states: list[Floats] = [np.ones((1, blocks[0].shape[1]))]
-        for table, block in zip(self._tables[:-1], blocks[:-1], strict=True):
+        states: list[Floats] = [np.ones((1, blocks[0].shape[1])), *blocks[:-1][:1]]
+        for table, block in zip(self._tables[1:-1], blocks[1:-1], strict=True):
             states.append(_extend(states[-1], block, table))
         last = coefficients[self._tables[-1]]
         gradients: list[Floats] = [last @ states[-1]]
         adjoint = last.T @ blocks[-1]
-        for step in reversed(range(len(blocks) - 1)):
+        for step in reversed(range(1, len(blocks) - 1)):
             spread = adjoint[self._tables[step]]
             gradients.append(np.einsum("vmt,mt->vt", spread, states[step]))
-            if step:
-                adjoint = np.einsum("vmt,vt->mt", spread, blocks[step])
-        return gradients[::-1]
+            adjoint = np.einsum("vmt,vt->mt", spread, blocks[step])
+        return [adjoint, *gradients[::-1]] if len(blocks) > 1 else gradients
 
     def positions(self, *exposed: int) -> Ints:
         """The coefficients' positions, with an axis for each argument of one copy of each exposed factor.
@@ -146,7 +146,11 @@ def _extend(state: Floats, block: Floats, table: Ints) -> Floats:
     size = table[-1, -1] + 1
     if size == table.size:  # no two products share a function
         return tensor([state, block])
-    extended = np.zeros((size, state.shape[1]))
-    for places, function in zip(table, block, strict=True):
-        extended[places] += state * function
-    return extended
+    return _adder(table.tobytes(), size) @ tensor([block, state])
+
+
+@cache
+def _adder(places: bytes, size: int) -> sparse.csr_array:
+    """The matrix that adds each product into its function, at these places."""
+    rows = np.frombuffer(places, np.intp)
+    return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (size, len(rows)))

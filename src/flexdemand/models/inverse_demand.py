@@ -1,8 +1,9 @@
 """Inverse demand ``δ_j = h_j(s, p, shifters)`` in Bernstein polynomials: its values, slopes and solution for shares."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,8 @@ from flexdemand.models.bernstein import Basis, Factor, bernstein, legendre, tens
 CHUNK_SIZE = 2**19
 # A search that drives a share below this has found that nobody buys the good.
 VANISHED = 1e-12
+
+Axis = tuple[Floats, int]  # an argument's values on the unit interval, and its degree
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,12 @@ class Shape:
 
     def order(self, good: int) -> list[int]:
         """The goods whose blocks an equation's basis takes, in order; −1 stands for the market's shifters."""
-        return [*(other for part in self.rivals(good) for other in part), *[-1] * bool(self.common_degrees), good]
+        return self._orders[good]
+
+    @cached_property
+    def _orders(self) -> list[list[int]]:
+        common = [-1] * bool(self.common_degrees)
+        return [[*chain(*self.rivals(good)), *common, good] for good in range(len(self.groups))]
 
 
 @dataclass(frozen=True)
@@ -158,24 +166,23 @@ class BernsteinInverse:
 
     def functions(self, good: int, points: Points, orthogonal: bool = False) -> Floats:
         """An equation's basis as (functions, markets): Bernstein's, or Legendre's of the same span."""
-        blocks = [
-            tensor([legendre(*axis) if orthogonal else bernstein(*axis)[0] for axis in self._axes(owner, points)])
-            for owner in self.shape.order(good)
-        ]
-        functions = self.shape.basis(good).functions(blocks)
+        of_goods, common = (
+            [legendre(*axis) if orthogonal else bernstein(*axis)[0] for axis in axes] for axes in self._axes(points)
+        )
+        blocks = self._by_owner(tensor(of_goods), tensor(common) if common else None)
+        functions = self.shape.basis(good).functions([blocks[owner] for owner in self.shape.order(good)])
         if not self.shape.logit_terms:
             return functions
         return np.vstack([functions, np.log(points.shares[:, good]), -np.log(points.outside)])
 
     def changes(self, good: int, points: Points, direction: Floats) -> Floats:
         """The derivative of ``functions`` as the goods' first arguments move along (markets, goods, arguments)."""
-        blocks, rates = [], []
-        for owner in self.shape.order(good):
-            block, slopes = self._block(owner, points, direction.shape[2])
-            blocks.append(block)
-            parts = (slope * direction[:, owner, argument] for argument, slope in enumerate(slopes))
-            rates.append(sum(parts, np.zeros_like(block)))
-        changes = self.shape.basis(good).changes(blocks, rates)
+        of_goods, slopes, common = self._blocks(points, direction.shape[2])
+        moved = sum(slope * rate.ravel() for slope, rate in zip(slopes, direction.T, strict=True))
+        blocks = self._by_owner(of_goods, common)
+        rates = self._by_owner(np.asarray(moved), None if common is None else np.zeros_like(common))
+        order = self.shape.order(good)
+        changes = self.shape.basis(good).changes([blocks[owner] for owner in order], [rates[owner] for owner in order])
         if not self.shape.logit_terms:
             return changes
         moves = direction[..., 0]
@@ -185,17 +192,18 @@ class BernsteinInverse:
         """``h`` as (markets, goods), and its slopes in the goods' first arguments as (arguments, markets, j, k)."""
         markets, goods = points.shares.shape
         values, slopes = np.empty((goods, markets)), np.empty((arguments, goods, goods, markets))
-        for chunk in self.chunks(markets):
-            part = points.take(chunk)
-            blocks = {owner: self._block(owner, part, arguments) for owner in self.shape.order(0)}
+        for chunk in self.chunks(markets, 4 * self.shape.largest):
+            of_goods, moved, common = self._blocks(points.take(chunk), arguments)
+            blocks = self._by_owner(of_goods, common)
+            rates = np.reshape(moved, (arguments, len(of_goods), goods, blocks[0].shape[1]))
             for good in range(goods):
                 order = self.shape.order(good)
                 own = coefficients[self.shape.span(good)]
-                gradients = self.shape.basis(good).gradients(own, [blocks[owner][0] for owner in order])
-                values[good, chunk] = np.einsum("vt,vt->t", gradients[-1], blocks[good][0])
+                gradients = self.shape.basis(good).gradients(own, [blocks[owner] for owner in order])
+                values[good, chunk] = np.einsum("vt,vt->t", gradients[-1], blocks[good])
                 for owner, gradient in zip(order, gradients, strict=True):
-                    for argument, slope in enumerate(blocks[owner][1]):
-                        slopes[argument, good, owner, chunk] = np.einsum("vt,vt->t", gradient, slope)
+                    if owner >= 0 and arguments:
+                        slopes[:, good, owner, chunk] = np.einsum("vt,avt->at", gradient, rates[:, :, owner])
         if self.shape.logit_terms:
             own, outer = (
                 coefficients[self.shape.polynomials : self.shape.size].reshape(-1, 2)[list(self.shape.groups)].T
@@ -203,7 +211,7 @@ class BernsteinInverse:
             values += (own * np.log(points.shares) - outer * np.log(points.outside)[:, None]).T
             slopes[:1] += outer[:, None, None] / points.outside
             slopes[:1, range(goods), range(goods)] += (own / points.shares).T
-        return values.T, np.moveaxis(slopes, 3, 1)
+        return values.T, slopes.transpose(0, 3, 1, 2)
 
     def guess(self, shares: Floats, change: Floats) -> Floats:
         """Where to start ``solve``: at the end of the tangent ``change``, unless that is far away."""
@@ -237,23 +245,29 @@ class BernsteinInverse:
             active, points, last, reach = active[going], points.take(going), step[going], reach[going]
         return solution
 
-    def _axes(self, owner: int, points: Points) -> Sequence[tuple[Floats, int]]:
-        """Each argument of a good, or of the market, on the unit interval, with its degree."""
-        if owner < 0:
-            units, degrees = (points.common - self.lower.common) / self.width.common, self.shape.common_degrees
-        else:
-            units = (points.goods[:, owner] - self.lower.goods[:, owner]) / self.width.goods[:, owner]
-            degrees = self.shape.degrees
-        return list(zip(units.T, degrees, strict=True))
+    def _axes(self, points: Points) -> tuple[list[Axis], list[Axis]]:
+        """Each argument of the goods, good after good in one long array, and each of the market's."""
+        of_goods = ((points.goods - self.lower.goods) / self.width.goods).T.reshape(len(self.shape.degrees), -1)
+        common = ((points.common - self.lower.common) / self.width.common).T
+        return (
+            list(zip(of_goods, self.shape.degrees, strict=True)),
+            list(zip(common, self.shape.common_degrees, strict=True)),
+        )
 
-    def _block(self, owner: int, points: Points, arguments: int) -> tuple[Floats, list[Floats]]:
-        """A block's functions and, for a good, their slopes in its first arguments."""
-        values, slopes = zip(*(bernstein(*axis) for axis in self._axes(owner, points)), strict=True)
-        moved = [
-            tensor([*values[:index], slopes[index] / self.width.goods[0, owner, index], *values[index + 1 :]])
-            for index in range(arguments if owner >= 0 else 0)
-        ]
-        return tensor(values), moved
+    def _blocks(self, points: Points, arguments: int) -> tuple[Floats, list[Floats], Floats | None]:
+        """The goods' functions and their slopes in the first arguments, as (functions, goods × markets), and the
+        functions of the market's shifters, if there are any."""
+        of_goods, common = self._axes(points)
+        values, slopes = zip(*(bernstein(*axis) for axis in of_goods), strict=True)
+        widths = self.width.goods[0].T.repeat(len(points), axis=1)
+        moved = [tensor([*values[:k], slopes[k] / widths[k], *values[k + 1 :]]) for k in range(arguments)]
+        return tensor(values), moved, tensor([bernstein(*axis)[0] for axis in common]) if common else None
+
+    def _by_owner(self, of_goods: Floats, common: Floats | None) -> list[Floats]:
+        """Each good's (functions, markets), and last the market's, so that ``Shape.order`` can index them."""
+        goods = len(self.shape.groups)
+        blocks = list(of_goods.reshape(len(of_goods), goods, of_goods.shape[1] // goods).swapaxes(0, 1))
+        return blocks if common is None else [*blocks, common]
 
 
 def advance(shares: Floats, step: Floats) -> Floats:

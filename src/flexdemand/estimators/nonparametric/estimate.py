@@ -131,6 +131,13 @@ def fit_nonparametric(
     return NonparametricFit(found, added)
 
 
+def without_inequalities(fit: NonparametricFit) -> NonparametricFit:
+    """An unshrunk fit at the same degree with neither monotonicity nor dominance, at a fraction of a new fit's cost."""
+    assert isinstance(fit._solution, Unshrunk)
+    model = fit._solution.model.without_inequalities()
+    return NonparametricFit(Unshrunk(model, model.program.solve(), None), fit._added)
+
+
 def _shrunk(sample: Sample, instruments: Instruments, degree: Degree, undecided: bool) -> Shrunk:
     try:
         found = Shrunk.of(ShrunkModel.of(sample, instruments, degree))

@@ -35,6 +35,14 @@ class Model(Equations):
         """The same polynomials, on the same box, for some of the markets."""
         return replace(self, sample=self.sample.take(markets), instruments=self.instruments.take(markets))
 
+    def without_inequalities(self) -> "Model":
+        """The same model with neither monotonicity nor dominance. It keeps the moments, which are slow to form."""
+        options = self.sample.options
+        options = replace(options, restrictions=replace(options.restrictions, monotone=False, dominance=False))
+        model = replace(self, sample=replace(self.sample, options=options))
+        vars(model)["program"] = replace(self.program, inequalities=self.program.inequalities[:0])
+        return model
+
     def misfit(self, coefficients: Floats) -> float:
         """The objective over ``var ξ``, as a multiple of the 99.9% point of χ² with a degree for each moment.
 

@@ -1,18 +1,23 @@
 """The convex program ``min ‖B θ − y‖²`` subject to ``G θ ≥ 0`` and ``E θ = 0``."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import piqp  # type: ignore[import-untyped]
 from scipy import linalg, sparse
 
 from flexdemand.arrays import Floats
+from flexdemand.estimators.nonparametric.interior import InteriorPoint
 
 # B is close to singular, since the data fill a small part of the box. The ridges, relative to the mean of B'B's
 # diagonal, make the minimum unique. The second is tried only if the solver does not reach its tolerance with the first.
 RIDGES = (1e-12, 1e-9)
 SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-10, "eps_duality_gap_abs": 1e-9, "eps_duality_gap_rel": 1e-11}
+# The solver's outcomes that come with a solution.
+STATUSES = {"PIQP_SOLVED": "optimal", "PIQP_MAX_ITER_REACHED": "user_limit"}
+# From this many coefficients, a program with sparse inequalities alone goes to PIQP only if InteriorPoint fails.
+LARGE, SPARSE = 200, 8  # the second is the mean number of coefficients in an inequality
 # Directions in which B is this much weaker than in its strongest count as unidentified.
 SINGULAR = 1e-11
 
@@ -21,7 +26,7 @@ SINGULAR = 1e-11
 class Optimum:
     coefficients: Floats
     objective: float
-    status: str  # cvxpy's
+    status: str  # "optimal", or why the solver stopped
 
     @property
     def converged(self) -> bool:
@@ -58,34 +63,47 @@ class Program:
         return left[:, regular], free @ (right[regular].T / values[regular])
 
     @cached_property
-    def _hessian(self) -> Floats:
+    def _quadratic(self) -> tuple[Floats, float]:
+        """``B'B`` in the solver's units, over the mean of its diagonal; and that mean."""
         matrix = self.matrix * self.units
-        return matrix.T @ matrix
+        hessian = matrix.T @ matrix
+        scale = np.trace(hessian) / len(hessian)
+        return hessian / scale, scale
+
+    def _form(self, ridge: float) -> Floats:
+        hessian = self._quadratic[0]
+        return 2 * (hessian + ridge * np.eye(len(hessian)))
+
+    @cached_property
+    def _interior(self) -> InteriorPoint | None:
+        count, size = self.inequalities.shape
+        if size < LARGE or len(self.equalities) or not 0 < self.inequalities.nnz <= SPARSE * count:
+            return None
+        return InteriorPoint(self._form(RIDGES[0]), self.inequalities)
+
+    @cached_property
+    def _constraints(self) -> dict[str, sparse.csc_array | Floats]:
+        """As PIQP writes them: ``G θ ≤ h_u`` and ``A θ = b``."""
+        return {
+            "G": sparse.csc_array(-self.inequalities),
+            "h_u": np.zeros(self.inequalities.shape[0]),
+            "A": sparse.csc_array(self.equalities),
+            "b": np.zeros(len(self.equalities)),
+        }
 
     def _solve_constrained(self, target: Floats) -> tuple[Floats, str]:
-        import cvxpy  # takes a second to import
-
-        # As a sum of squares the program gets a variable and a dense equality for each moment, and is several times
-        # slower. First-order solvers, such as cvxpy's default, stop far from the optimum of so flat a function.
-        hessian, linear_term = self._hessian, (self.matrix * self.units).T @ target
-        scale = np.trace(hessian) / len(hessian)
-        unknown = cvxpy.Variable(len(hessian))
-        constraints = [self.inequalities @ unknown >= 0]
-        if len(self.equalities):
-            constraints.append(self.equalities @ unknown == 0)
-        found, status = np.full(len(hessian), np.nan), "solver_error"
+        # An interior-point method, because first-order solvers stop far from the optimum of so flat a function.
+        linear_term = -2 * self.units * (target @ self.matrix) / self._quadratic[1]
+        if self._interior and (optimum := self._interior.minimise(linear_term, SETTINGS["eps_abs"])) is not None:
+            return optimum * self.units, "optimal"
+        found, status = np.full(len(linear_term), np.nan), "solver_error"
         for ridge in RIDGES:
-            form = sparse.csc_array(hessian / scale + ridge * np.eye(len(hessian)))
-            loss = cvxpy.quad_form(unknown, form, assume_PSD=True) - 2 * linear_term / scale @ unknown
-            problem = cvxpy.Problem(cvxpy.Minimize(loss), constraints)
-            try:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-                    problem.solve(solver=cvxpy.PIQP, **SETTINGS)
-            except cvxpy.SolverError:
-                continue
-            if unknown.value is not None:
-                found, status = unknown.value * self.units, problem.status
+            solver = piqp.SparseSolver()
+            for name, value in SETTINGS.items():
+                setattr(solver.settings, name, value)
+            solver.setup(sparse.csc_array(np.triu(self._form(ridge))), linear_term, **self._constraints)
+            if (outcome := solver.solve().name) in STATUSES:
+                found, status = solver.result.x * self.units, STATUSES[outcome]
             if status == "optimal":
                 break
         return found, status

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, special
 
 from flexdemand.arrays import Floats, Ints, group_sums
@@ -63,7 +64,8 @@ def joint_rank(sample: Sample, instruments: Instruments) -> RankTest:
     variables = np.concatenate([sample.log_odds[..., None], arguments[..., endogenous]], axis=2)
     parts = variables, instruments.linear[..., : instruments.exogenous], arguments[..., ~endogenous]
     variables, exogenous, controls = (_centred(sample, part).reshape(len(sample), -1) for part in parts)
-    distinct = np.sort(np.unique(variables, axis=1, return_index=True)[1])  # the market's shifters are every good's
+    # The market's shifters are every good's, and count once.
+    distinct = ~pd.Index([column.tobytes() for column in variables.T + 0.0]).duplicated()
     return rank_test(variables[:, distinct], exogenous, controls, sample.clusters, _effects(sample))
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from flexdemand.errors import FAILURES
 from flexdemand.estimators.gmm.fit import GmmFit
 from flexdemand.estimators.mixed_logit import fit_mixed_logit
 from flexdemand.estimators.nonparametric.answers import NonparametricDemand
-from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
+from flexdemand.estimators.nonparametric.estimate import fit_nonparametric, without_inequalities
 from flexdemand.estimators.nonparametric.fit import NonparametricFit
 from flexdemand.estimators.nonparametric.options import Degree, Restrictions
 from flexdemand.inference.covariance import normal_interval
@@ -23,6 +24,7 @@ from flexdemand.models.integration import Integration
 from flexdemand.papers import Settings
 from flexdemand.papers.nonparametric.designs import SimulatedMarkets, normal_logit, true_demand, true_elasticities
 
+Fitted = TypeVar("Fitted", bound=NonparametricFit | GmmFit)
 MEASURES = ("own", "cross")
 # Where fit_nonparametric's defaults depart from the paper.
 DEFAULTS = {"domain": "data", "logit_terms": True}
@@ -45,13 +47,13 @@ def curves(
     )
 
     def nonparametric() -> Floats:
-        fit = _nonparametric(data, "x", figure["degree"], estimator, exchangeable=figure["exchangeable"])
+        fit = _converged(_nonparametric(data, "x", figure["degree"], estimator, exchangeable=figure["exchangeable"]))
         found = [fit.elasticity_curve(1, price, along=1, prices=grid, level=None)["elasticity"] for price in (1, 2)]
         return np.concatenate(found)
 
     def mixed_logit() -> Floats:
         constants = "1" if figure["exchangeable"] else "0 + C(product_ids)"
-        fit = _mixed_logit(data, f"{constants} + prices + x", "0 + prices", estimator)
+        fit = _converged(_mixed_logit(data, f"{constants} + prices + x", "0 + prices", estimator))
         mean, deviation = fit.estimates["estimate"][["prices", "sigma[prices]"]]
         prices, delta = data.prices.reshape(-1, 2), fit.utilities()["delta"].to_numpy().reshape(-1, 2)
         moved = np.column_stack([grid, np.full_like(grid, np.median(prices[:, 1]))])
@@ -69,7 +71,10 @@ def degrees(
     data, rows = _simulate(design, markets, 2, rng)
 
     def at(degree: Sequence[int]) -> pd.DataFrame:
-        return _attempt(rows, lambda: _medians(_nonparametric(data, "x", degree, estimator)), degree=2 * sum(degree))
+        def estimate() -> Floats:
+            return _medians(_converged(_nonparametric(data, "x", degree, estimator)))
+
+        return _attempt(rows, estimate, degree=2 * sum(degree))
 
     return pd.concat(map(at, tried))
 
@@ -85,15 +90,16 @@ def many_goods(
 ) -> pd.DataFrame:
     """Table 3. The paper names no inequalities for it, so its NPD has none; two fits with them are kept beside it."""
     data, rows = _simulate(design, markets, goods, rng)
+    constrained = cache(lambda: _nonparametric(data, "x + prices", [degree], estimator))
     fits: dict[str, Callable[[], NonparametricFit | GmmFit]] = {
-        "NPD": lambda: _nonparametric(data, "x + prices", [degree], estimator, constrained=False),
-        "NPD, constrained": lambda: _nonparametric(data, "x + prices", [degree], estimator),
+        "NPD": lambda: without_inequalities(constrained()),
+        "NPD, constrained": constrained,
         "NPD, logit terms": lambda: _nonparametric(data, "x + prices", [degree], {**estimator, **DEFAULTS}),
         "BLP": lambda: _mixed_logit(data, "1 + prices + x", "0 + prices + x", estimator),
     }
 
     def by(name: str) -> pd.DataFrame:
-        return _attempt(rows, lambda: _medians(fits[name]()), estimator=name)
+        return _attempt(rows, lambda: _medians(_converged(fits[name]())), estimator=name)
 
     return pd.concat(map(by, [only] if only else fits))
 
@@ -108,16 +114,18 @@ def coverage(
         {"price": grid, "truth": true_elasticities(design, SimulatedMarkets.at_medians(design, grid))[:, 0, 0]}
     )
 
+    fitted = cache(lambda *degree: _nonparametric(data, "x", degree, estimator))
+
     def sieve(degree: Sequence[int], constrained: bool) -> pd.DataFrame:
         def curve() -> pd.DataFrame:
-            fit = _nonparametric(data, "x", degree, estimator, constrained=constrained)
+            fit = _converged(fitted(*degree)) if constrained else without_inequalities(fitted(*degree))
             found = fit.elasticity_curve(1, prices=grid, seed=rng).rename(columns={"elasticity": "estimate"})
             return found[["estimate", "std_error", "lower", "upper", "band_lower", "band_upper"]]
 
         return _attempt(rows, curve, degree=2 * sum(degree), constrained=constrained, method="sieve")
 
     def bootstrapped() -> pd.DataFrame:
-        fit = _nonparametric(data, "x", settings["bootstrap_degree"], {**estimator, **DEFAULTS})
+        fit = _converged(_nonparametric(data, "x", settings["bootstrap_degree"], {**estimator, **DEFAULTS}))
 
         def statistic(draw: NonparametricDemand) -> Floats:
             return draw.elasticity_curve(1, prices=grid, level=None)["elasticity"].to_numpy()
@@ -140,28 +148,16 @@ def _simulate(design: Settings, markets: int, goods: int, rng: np.random.Generat
 
 
 def _nonparametric(
-    data: Markets,
-    index: str,
-    degree: Sequence[int],
-    settings: Settings,
-    exchangeable: bool = True,
-    constrained: bool = True,
+    data: Markets, index: str, degree: Sequence[int], settings: Settings, exchangeable: bool = True
 ) -> NonparametricFit:
-    restrictions = Restrictions(
-        monotone=constrained, dominance=constrained, exchangeable=exchangeable, domain=settings["domain"]
-    )
-    spec = Specification(linear=index, instruments=["z"])
-    fit = fit_nonparametric(
+    return fit_nonparametric(
         data,
-        spec,
+        Specification(linear=index, instruments=["z"]),
         degree=replace(Degree(*degree), extra_instruments=settings.get("extra_instruments", 0)),
-        restrictions=restrictions,
+        restrictions=Restrictions(exchangeable=exchangeable, domain=settings["domain"]),
         complements=False,
         logit_terms=settings["logit_terms"],
     )
-    if not fit.converged:
-        raise ArithmeticError("The convex program's solver did not reach its tolerance.")
-    return fit
 
 
 def _mixed_logit(data: Markets, linear: str, random: str, settings: Settings) -> GmmFit:
@@ -169,9 +165,13 @@ def _mixed_logit(data: Markets, linear: str, random: str, settings: Settings) ->
     if settings.get("market_level"):
         data, names = _market_level(data)
         spec = replace(spec, instruments=names, endogenous=["prices", "x"])
-    fit = fit_mixed_logit(data, spec, steps=1, integration=Integration("gauss", settings["blp_nodes"]))
+    return fit_mixed_logit(data, spec, steps=1, integration=Integration("gauss", settings["blp_nodes"]))
+
+
+def _converged(fit: Fitted) -> Fitted:
     if not fit.converged:
-        raise ArithmeticError("The GMM search did not converge.")
+        search = "The GMM search did not converge."
+        raise ArithmeticError(search if isinstance(fit, GmmFit) else "The convex program's solver did not converge.")
     return fit
 
 
