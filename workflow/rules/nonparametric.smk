@@ -34,9 +34,10 @@ nonparametric.table("table_3", "tables:table_3", reads=["many_goods", "market_le
 nonparametric.table("coverage", "tables:coverage", reads=["coverage"])
 nonparametric.table("table_4", "recommended_exhibits:table_4", reads=WITH_SHRUNK)
 nonparametric.table("table_5", "tables:table_5", reads=["strawberries"])
-nonparametric.table("table_6", "recommended_exhibits:table_6", reads=[*WITH_SHRUNK, "strawberries_bounds"])
+nonparametric.table("table_6", "recommended_exhibits:table_6", reads=WITH_SHRUNK)
 nonparametric.figure("figure_4", "recommended_exhibits:figure_4", reads=WITH_SHRUNK)
-nonparametric.table("table_7", "recommended_exhibits:table_7", reads=[*WITH_SHRUNK, "strawberries_bounds"])
+nonparametric.table("table_7", "recommended_exhibits:table_7", reads=WITH_SHRUNK)
+nonparametric.table("strawberry_checks", "tables:strawberry_checks", reads=["strawberries", "strawberries_checks"])
 nonparametric.figure("why_curves", "why_curves:why_curves", reads=[*NONPARAMETRIC_FIGURES, "open_choices", "published"])
 nonparametric.figure("overview", "overview:picture", reads=["figure_2", "market_level", "published"])
 nonparametric.overview(
@@ -64,6 +65,8 @@ for name, experiments in NONPARAMETRIC_EXPERIMENTS.items():
     nonparametric.gather(name, nonparametric.batches(experiments, *counts))
 names = ["truth", "nonparametric", "mixed_logit/I", "mixed_logit/II", "mixed_logit/III"]
 nonparametric.gather("strawberries", expand(nonparametric.work("strawberries/{name}"), name=names))
+names = ["chains", "normal", "cubic", "three_types"]
+nonparametric.gather("strawberries_checks", expand(nonparametric.work("strawberries/checks/{name}"), name=names))
 
 
 rule nonparametric_curves_batch:
@@ -283,21 +286,22 @@ rule nonparametric_strawberry_recommended:
         "../scripts/step.py"
 
 
-rule nonparametric_strawberry_bounds:
+rule nonparametric_strawberry_check:
     input:
         products=nonparametric.work("strawberries/products"),
         strawberries=nonparametric.work("strawberries/nonparametric"),
     output:
-        nonparametric.estimates("strawberries_bounds"),
+        nonparametric.work("strawberries/checks/{name}"),
     log:
-        nonparametric.log("strawberries/bounds"),
+        nonparametric.log("strawberries/checks/{name}"),
     conda:
         ENVIRONMENT
     resources:
         mem_mb=by_attempt(1800),
         runtime=by_attempt(15),
     params:
-        call=nonparametric.call("recommended:papers_bounds"),
+        call=nonparametric.call("strawberry_checks:check"),
+        name="{name}",
         settings={key: STRAWBERRIES[key] for key in ("degrees", "estimator", "tax_rate", "priced_markets")},
     script:
         "../scripts/step.py"

@@ -1,4 +1,4 @@
-"""Strawberries under the recommended setting, and the bounds on the medians of Tables 6 and 7."""
+"""Strawberries under the recommended setting."""
 
 from typing import Any
 
@@ -8,12 +8,11 @@ import pandas as pd
 from flexdemand.arrays import Floats
 from flexdemand.data.markets import Markets
 from flexdemand.estimators.nonparametric.estimate import fit_nonparametric
-from flexdemand.estimators.nonparametric.options import Degree, Restrictions
-from flexdemand.inference.medians import median_bounds
 from flexdemand.papers import Settings
 from flexdemand.papers.nonparametric.strawberries import INDEX
 from flexdemand.papers.nonparametric.strawberry_answers import (
     INDEX_QUANTILES,
+    bounded_medians,
     by_market,
     curve_prices,
     demand_of,
@@ -47,28 +46,10 @@ def shrunk(rng: np.random.Generator, products: pd.DataFrame, settings: Settings)
     return _frame(SHRUNK, rows)
 
 
-def papers_bounds(products: pd.DataFrame, strawberries: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The paper's estimator again, at the degree that it chose, for the bounds on its medians."""
-    chosen = strawberries.query("model == 'NPD' and quantity == 'degree'")["estimate"].item()
-    fit = fit_nonparametric(
-        Markets(products),
-        INDEX,
-        degree=next(Degree(*degree) for degree in settings["degrees"] if 2 * sum(degree) == chosen),
-        restrictions=Restrictions(domain=settings["estimator"]["domain"]),
-        shifters=SHIFTERS,
-        complements=False,
-        logit_terms=settings["estimator"]["logit_terms"],
-    )
-    return _frame(
-        "NPD", _medians(*by_market(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"]))
-    )
-
-
 def _medians(answers: dict[Any, Floats], equilibria: dict[str, Floats]) -> dict[Any, dict[str, float]]:
     rows = {key: {"estimate": value} for key, value in summarised(answers, equilibria).items()}
-    for key, values in answers.items():
-        if key[0] in ("pass-through", "portfolio effect"):
-            _, rows[key]["lower"], rows[key]["upper"], _ = median_bounds(values)
+    for key, (lower, upper) in bounded_medians(answers).items():
+        rows[key] |= {"lower": lower, "upper": upper}
     return rows
 
 

@@ -24,17 +24,13 @@ def table_4(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame) 
     return replace(table, cells=[*table.cells, *cells], notes=[*table.notes, _about(found)])
 
 
-def table_6(
-    strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame, strawberries_bounds: pd.DataFrame
-) -> Table:
-    frames = strawberries, strawberries_recommended, strawberries_bounds
+def table_6(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame) -> Table:
+    frames = strawberries, strawberries_recommended
     return _beside(tables.table_6(strawberries), "pass-through", {good: good for good in GOOD_NAMES}, *frames)
 
 
-def table_7(
-    strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame, strawberries_bounds: pd.DataFrame
-) -> Table:
-    frames = strawberries, strawberries_recommended, strawberries_bounds
+def table_7(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame) -> Table:
+    frames = strawberries, strawberries_recommended
     return _beside(tables.table_7(strawberries), "portfolio effect", dict.fromkeys(GOOD_NAMES, "duopoly"), *frames)
 
 
@@ -80,16 +76,11 @@ def figure_4(strawberries: pd.DataFrame, strawberries_recommended: pd.DataFrame)
 
 
 def _beside(
-    table: Table,
-    quantity: str,
-    scenarios: dict[str, str],
-    strawberries: pd.DataFrame,
-    recommended: pd.DataFrame,
-    bounds: pd.DataFrame,
+    table: Table, quantity: str, scenarios: dict[str, str], strawberries: pd.DataFrame, recommended: pd.DataFrame
 ) -> Table:
     found = StrawberryResults(pd.concat([strawberries, recommended]))
     cells = [found.cell(row, SHRUNK, SHRUNK, quantity, good) for good, row in GOOD_NAMES.items()]
-    bounded = pd.concat([bounds, recommended]).query("quantity == @quantity and lower < upper")
+    bounded = found.rows.query("quantity == @quantity and lower < upper")
     ranges = [
         f"{model}, {good}, {lower:.3f} to {upper:.3f}"
         for model, good, lower, upper in bounded[["model", "item", "lower", "upper"]].itertuples(index=False)

@@ -16,6 +16,7 @@ from flexdemand.papers.nonparametric.strawberry_data import BY_MARKET, GOODS, by
 # How sharply organic demand bends where it would otherwise reach zero.
 SHARPNESS = 6.0
 OUTSIDE_PRICE, INCOME = 1.5, 0.7
+CHAINS = 7  # they cut across the ten regions, and have no effect
 
 
 @dataclass(frozen=True)
@@ -92,4 +93,4 @@ def simulate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
     ids = {"market_ids": np.repeat(np.arange(len(store)), 2), "product_ids": np.tile(GOODS, len(store))}
     columns = {name: values.ravel() for name, values in by_goods.items()}
     columns |= {name: np.repeat(values, 2) for name, values in by_market.items()}
-    return prepared(rng, pd.DataFrame(ids | columns))
+    return prepared(rng, pd.DataFrame(ids | columns).assign(chain_ids=np.repeat(store % CHAINS, 2)))

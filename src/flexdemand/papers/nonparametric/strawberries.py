@@ -23,12 +23,16 @@ from flexdemand.papers.nonparametric.stand_in import TrueDemand
 from flexdemand.papers.nonparametric.strawberry_answers import (
     INDEX_QUANTILES,
     at_quantiles,
+    bounded_medians,
+    by_market,
     curve_prices,
     demand_of,
     drawn_medians,
     medians,
     organic_curve,
+    price_errors,
     sampled_markets,
+    summarised,
     typical_demand,
 )
 from flexdemand.papers.nonparametric.strawberry_data import GOODS, INSTRUMENTS, by_good
@@ -60,7 +64,7 @@ def truth(products: pd.DataFrame, centre: Settings, tax_rate: float, priced_mark
         at_quantiles(demand.delta),
         *(np.median(v, keepdims=True) for v in (demand.outside_price, demand.income)),
     )
-    found = medians(demand, products, tax_rate, priced_markets)[0] | organic_curve(typical, prices)
+    found = medians(demand, products, tax_rate, priced_markets) | organic_curve(typical, prices)
     return pd.concat([size, rows_of("Truth", found)])
 
 
@@ -116,7 +120,7 @@ def nonparametric(rng: np.random.Generator, products: pd.DataFrame, settings: Se
     facts["converged", ""] = fit.converged and tried["converged"].all()
     facts |= {("violations", str(name)): share for name, share in fit.violations["share"].items()}
 
-    found, equilibria = medians(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"])
+    answers, equilibria = by_market(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"])
     for name, after in equilibria.items():
         solved = np.isfinite(after[:, 0])
         markets, moved = sampled_markets(products, settings["priced_markets"])[solved], prices.copy()
@@ -124,12 +128,17 @@ def nonparametric(rng: np.random.Generator, products: pd.DataFrame, settings: Se
         facts["outside support", name] = by_good(fit.shares_at(moved.ravel()), "outside_support")[markets].mean()
     drawn = fit.bootstrap(drawn_medians(products, settings), draws=settings["bootstrap_draws"], seed=rng)
 
-    quantiles = dict(zip(GOODS, INDEX_QUANTILES, strict=True))
-    curve = fit.elasticity_curve("organic", prices=curve_prices(prices), index_quantiles=quantiles, seed=rng)
-    band = rows_of("NPD", {("curve", str(point)): value for point, value in enumerate(curve["elasticity"])}).assign(
-        std_error=curve["std_error"], lower=curve["band_lower"], upper=curve["band_upper"], price=curve["prices"]
-    )
-    return pd.concat([_with_errors(rows_of("NPD", found | facts), drawn), band])
+    found = summarised(answers, equilibria) | price_errors(fit, products, answers, equilibria, settings)
+    bounds = pd.DataFrame(bounded_medians(answers), ["lower", "upper"]).T
+    rows = _with_errors(rows_of("NPD", found | facts), drawn).join(bounds, on=["quantity", "item"])
+
+    def band(name: str, quantiles: Mapping[str, float]) -> pd.DataFrame:
+        curve = fit.elasticity_curve("organic", prices=curve_prices(prices), index_quantiles=quantiles, seed=rng)
+        return rows_of("NPD", {(name, str(point)): value for point, value in enumerate(curve["elasticity"])}).assign(
+            std_error=curve["std_error"], lower=curve["band_lower"], upper=curve["band_upper"], price=curve["prices"]
+        )
+
+    return pd.concat([rows, band("curve", dict(zip(GOODS, INDEX_QUANTILES, strict=True))), band("median curve", {})])
 
 
 def mixed_logit(rng: np.random.Generator, products: pd.DataFrame, model: str, settings: Settings) -> pd.DataFrame:
@@ -143,7 +152,7 @@ def mixed_logit(rng: np.random.Generator, products: pd.DataFrame, model: str, se
         facts[("mse", "")], converged = _held_out_error(products, spec, folds)
         facts[("converged", "")] = fit.converged and converged
 
-    found = medians(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"])[0] | organic_curve(
+    found = medians(demand_of(fit), products, settings["tax_rate"], settings["priced_markets"]) | organic_curve(
         typical_demand(fit, prices), prices
     )
     answers = drawn_medians(products, settings)

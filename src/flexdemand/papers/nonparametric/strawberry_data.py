@@ -37,7 +37,10 @@ def checked(extract: pd.DataFrame) -> pd.DataFrame:
     if (short := data.totals(np.ones(len(data))) < 2).any():
         raise table.error(f"a good is missing in {data.name_markets(short)}. Drop those markets.")
     order = np.lexsort((data.layout.products, data.layout.markets))
-    products = data.ids().assign(**{name: table.numbers(name) for name in NUMBERS}).iloc[order].reset_index(drop=True)
+    products = data.ids().assign(**{name: table.numbers(name) for name in NUMBERS})
+    if "chain_ids" in extract:
+        products["chain_ids"] = extract["chain_ids"].to_numpy()
+    products = products.iloc[order].reset_index(drop=True)
     for name in BY_MARKET:
         if (differs := np.ptp(by_good(products, name), axis=1) > 0).any():
             raise table.error(f"{name} describes a market, but differs between goods in {data.name_markets(differs)}.")

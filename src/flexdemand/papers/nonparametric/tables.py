@@ -1,4 +1,4 @@
-"""Tables 1 to 7, and the coverage of the standard errors and bands."""
+"""Tables 1 to 7, the checks of Section 5, and the coverage of the standard errors and bands."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ import pandas as pd
 from flexdemand.display.tables import Cell, Table
 from flexdemand.models.inverse_demand import Shape
 from flexdemand.papers.nonparametric.summaries import (
+    CHECKS,
     GOOD_NAMES,
     MEASURES,
     MIXED_LOGIT,
@@ -167,6 +168,44 @@ def table_7(strawberries: pd.DataFrame) -> Table:
         *_health(found, models),
     ]
     return Table("Table 7: the effect of multiproduct pricing", cells, notes, found.stand_in)
+
+
+def strawberry_checks(strawberries: pd.DataFrame, strawberries_checks: pd.DataFrame) -> Table:
+    found = StrawberryResults(pd.concat([strawberries, strawberries_checks]))
+    checks = [model for model in CHECKS.values() if len(found.of(model, "converged"))]
+    models, cells = sorted(["NPD", MIXED_LOGIT, *checks], key=lambda model: not model.startswith("NPD")), []
+    for quantity in ("own elasticity", "pass-through", "portfolio effect"):
+        for good, name in GOOD_NAMES.items():
+            column = f"{quantity.capitalize()}, {name.lower()}"
+            for model in ["Truth"] * found.stand_in + models:
+                cells.append(Cell(model, column, found.value(model, quantity, good), panel="Medians", digits=3))
+            if quantity != "own elasticity":
+                errors = {
+                    "Theorem 3, in the median market": found.value("NPD", f"Theorem 3, {quantity}", good),
+                    "Bootstrap, of the median": found.value("NPD", quantity, good, "std_error"),
+                }
+                cells += [Cell(row, column, v, panel="NPD's standard errors", digits=3) for row, v in errors.items()]
+    panel = "NPD's organic own elasticity (footnote 46)"
+    for quantity, row in (("curve", "Organic index at its upper quartile"), ("median curve", "At its median")):
+        curve = found.of("NPD", quantity)
+        for price, value, error in curve[["price", "estimate", "std_error"]].to_numpy()[[0, len(curve) // 2, -1]]:
+            cells.append(Cell(row, f"p = {price:.2f}", value, panel=panel, std_error=error, digits=3))
+    unsolved = "; ".join(f"{model} {found.of(model, 'unsolved')['estimate'].max():.1%}" for model in models)
+    notes = [
+        "Each check changes one thing in NPD or in mixed logit (I). Chain effects are "
+        + (
+            "absorbed at the degree that NPD chose."
+            if CHECKS["chains"] in checks
+            else "left out: there are no chain_ids."
+        )
+        + " The stand-in's shocks have no chain effects, so there they can only add noise." * found.stand_in,
+        f"Markets with no equilibrium, which are left out, in the counterfactual that has most: {unsolved}.",
+        "Theorem 3's error is that of one market's answer. We count the error in that market's indices and costs too, "
+        "which the theorem takes as given. Like the curves' errors, and unlike the bootstrap's, it ignores the "
+        "inequalities.",
+        _convergence(found, models),
+    ]
+    return Table("The checks of Section 5, and Theorem 3's standard errors", cells, notes, found.stand_in)
 
 
 def _truth(samples: pd.DataFrame) -> dict[str, tuple[float, float]]:
