@@ -63,6 +63,24 @@ cereal:
       price_demographics: [income, child]
       box: {alpha: [10.93, 50.93], beta1: [-1.93, 0.07], lambda1: [-0.05, 0.75], lambda2: [-1.84, 6.16]}
 
+# Our diagnostic of Section 4's box. The start is Nevo's own.
+early_stop:
+  stops: [25, 50, 100, 150]  # iterations
+  start:
+    sigma[Intercept]: 0.3302
+    sigma[prices]: 2.4526
+    sigma[sugar]: 0.0163
+    sigma[mushy]: 0.2441
+    pi[Intercept:income]: 5.4819
+    pi[Intercept:age]: 0.2037
+    pi[prices:income]: 15.8935
+    pi[prices:income_squared]: -1.2
+    pi[prices:child]: 2.6342
+    pi[sugar:income]: -0.2506
+    pi[sugar:age]: 0.0511
+    pi[mushy:income]: 1.265
+    pi[mushy:age]: -0.8091
+
 # Our Monte Carlo of coverage and power.
 coverage:
   replications: 500
@@ -94,6 +112,7 @@ scales:
       median_markets: 64
       widening: {half_widths: [0.05], markets: 32, lambda_step: 1.0}
     counterexample: [[121, 4]]
+    early_stop: {stops: [5]}
     simulation_error: {replications: 2, taste_draws: [50], markets: [50]}
     cereal:
       draws: 50

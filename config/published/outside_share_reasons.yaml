@@ -29,6 +29,14 @@
     Separate random taste draws for making and for inverting the shares move the minimum that far. Ours is by quadrature,
     and a root finder confirms it. The theorem needs only a positive minimum, and stands.
 - exhibit: section_4
+  variant: printed
+  row: "^Search box|^Confidence set: λ|λ sugar"
+  evidence: why_box
+  cells: After 50 iterations
+  reason: >
+    The converged estimate of the stated model has α = 62.73, here and in PyBLP. A quasi-Newton search that stops early
+    has about the published centre, and three of its standard errors give about the published box.
+- exhibit: section_4
   row: ^BLP estimates
   reason: >
     Our converged estimates agree with PyBLP's, and neither model that we fit gives the footnote's to the digit. A
@@ -47,5 +55,5 @@
   reason: *model
 - exhibit: section_4
   reason: >
-    Dropping price × income² does not close this gap. The published box has round half-widths (20, 1, 0.4 and 4), which are
-    not three standard errors of either model. With product effects β₁ is a normalisation, which the paper does not state.
+    Neither an early stop nor dropping price × income² closes this gap. With product effects β₁ is a normalisation, which
+    the paper does not state.

@@ -6,11 +6,14 @@ import pytest
 from scipy import stats
 from support import ROOT
 
+from flexdemand import Search, fit_mixed_logit
 from flexdemand.jobs.store import read_frame
 from flexdemand.papers.bundles import counterfactuals, false_roots
 from flexdemand.papers.nonparametric import diagnostics as nonparametric
 from flexdemand.papers.nonparametric import plan as nonparametric_plan
 from flexdemand.papers.outside_share import diagnostics as outside_share
+from flexdemand.papers.outside_share.cereal import cereal_model
+from flexdemand.papers.outside_share.early_stop import search_path
 from flexdemand.papers.sieve import diagnostics as sieve
 from flexdemand.papers.sieve import plan as sieve_plan
 from flexdemand.papers.sieve.tables import design_errors
@@ -97,3 +100,13 @@ def test_the_error_from_one_draw_of_characteristics_leaves_out_the_samples_noise
     found = design_errors(runs, draws)
     assert found["α"] == pytest.approx(0.03 * 0.3 / 0.5, rel=0.1)  # the slope of √(bias² + variance)
     assert found["β"] < 0.01
+
+
+def test_the_early_stops_search_has_the_librarys_objective_and_errors():
+    config = PAPERS["outside_share"].config
+    found = search_path(config["cereal"]["variants"]["printed"], config["early_stop"]["start"], [3]).set_index("label")
+    start, stay = found["estimate"].drop("prices").to_dict(), Search(max_evaluations=1)
+    fit = fit_mixed_logit(*cereal_model(config["cereal"]["variants"]["printed"]), steps=1, start=start, search=stay)
+    np.testing.assert_allclose(found["objective"], fit.objective, rtol=1e-6)
+    columns = ["estimate", "std_error"]
+    np.testing.assert_allclose(found[columns], fit.estimates.loc[found.index, columns], rtol=1e-2)

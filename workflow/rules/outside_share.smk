@@ -24,6 +24,7 @@ outside.table(
     "why_simulated:why_simulated",
     reads=["simulation_error", "counterexample", "median_market", "published"],
 )
+outside.table("why_box", "why_box:why_box", reads=["early_stop", "cereal_estimates", "published"])
 outside.figure("overview", "overview:picture", reads=["narrow_sets", "cereal_intervals", "published"])
 outside.overview(
     question="What if the market's size is not known?",
@@ -177,6 +178,22 @@ rule outside_share_cereal_estimates:
     params:
         call=outside.call("cereal:estimate"),
         variants=outside_cereal["variants"],
+    script:
+        "../scripts/step.py"
+
+
+rule outside_share_early_stop:
+    output:
+        outside.estimates("early_stop"),
+    log:
+        outside.log("early_stop"),
+    conda:
+        ENVIRONMENT
+    params:
+        call=outside.call("early_stop:search_path"),
+        variant=outside_cereal["variants"]["printed"],
+        start=outside.config["early_stop"]["start"],
+        stops=outside.config["early_stop"]["stops"],
     script:
         "../scripts/step.py"
 

@@ -41,6 +41,10 @@ properties:
       replications: {$ref: "#/$defs/points"}
       shift: {type: number}
     additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/draws"}}
+  early_stop:
+    properties:
+      stops: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+      start: {additionalProperties: {type: number}}
   cereal:
     properties:
       level: {$ref: "#/$defs/level"}

@@ -34,7 +34,7 @@ SEARCHED = {
 }
 
 
-def _model(variant: Settings) -> tuple[Markets, Specification]:
+def cereal_model(variant: Settings) -> tuple[Markets, Specification]:
     spec = Specification(
         linear="1 + prices + sugar + mushy",
         absorb=["product_ids"],
@@ -53,7 +53,7 @@ def estimate(variants: Settings) -> pd.DataFrame:
     """Each variant's one-step BLP estimates, with the observed outside shares."""
     frames = []
     for name, variant in variants.items():
-        fit = fit_mixed_logit(*_model(variant), steps=1)
+        fit = fit_mixed_logit(*cereal_model(variant), steps=1)
         if not fit.converged:
             raise ArithmeticError(f"The {name} model of Nevo's data did not converge.")
         frames.append(fit.estimates.reset_index(names="label").assign(variant=name, objective=fit.objective))
@@ -140,7 +140,7 @@ class CerealAnalysis:
 
     @cached_property
     def _structure(self) -> Structure:
-        return Structure.mixed_logit(*_model(self.variant))
+        return Structure.mixed_logit(*cereal_model(self.variant))
 
     @property
     def _labels(self) -> list[str]:
