@@ -74,9 +74,10 @@ def test_utility_in_log_prices_and_close_rivals_carry_over_to_a_merger(name):
     assert found["merger"] == pytest.approx(answers(case.truth, case.prices)["merger"], rel=0.06)
 
 
-def test_log_prices_in_closed_form_are_the_formulas():
+@pytest.mark.parametrize("price", ["prices", "log(prices)"])
+def test_an_index_in_closed_form_is_the_formulas(price):
     design = replace(DESIGNS["two_nests"], nests=(0, 0), weeks=100)
-    quick, slow = (Case(design, spec={"linear": f"{term} + x"}).fit for term in ("log(prices)", "I(1 * log(prices))"))
+    quick, slow = (Case(design, spec={"linear": f"{term} + x"}).fit for term in (price, f"I(1 * {price})"))
     dearer = 1.3 * quick.data.prices
     np.testing.assert_allclose(quick.shares_at(dearer)["shares"], slow.shares_at(dearer)["shares"], rtol=1e-6)
 

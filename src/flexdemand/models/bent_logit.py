@@ -16,7 +16,7 @@ CHUNK_SIZE = 2**17
 OWN, OUTSIDE, INSIDE, LINEAR = range(4)
 # A share is bent at this multiple of its mean, and any other argument this many deviations from its mean.
 SHARE_KNEE, OTHER_KNEE = 4.0, 4.0
-LONGEST_STEP = 2.0  # in log odds
+LONGEST_STEP, LAST_STEP = 2.0, 1e-6  # in log odds
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,8 @@ class BentLogit:
         (placed, rates), found = self.axes.place(points), np.empty((len(weights), markets))
         for chunk in self.chunks(markets):
             found[:, chunk] = weights @ self.monomials.values(placed[:, chunk])
-        slopes = (found[goods:].reshape(goods, len(moving), markets) * rates[moving]).reshape(
-            goods, arguments, goods, markets
-        )
+        slopes = found[goods:].reshape(goods, arguments, goods, markets)
+        slopes *= rates[moving].reshape(arguments, goods, markets)
 
         shares = np.ascontiguousarray(points.shares.T)
         inside, (own, outer, inner) = shares.sum(axis=0), plain.T[:LINEAR, :, None]
@@ -169,11 +168,12 @@ class BentLogit:
             values += curved.T
             slopes[range(goods), 1:2, range(goods)] += rate.T[:, None]
         if self.pairs:
-            nests, sums = plain[:, self.pairs.start :, None], shares[:, None] + shares
-            values += np.sum(nests * np.log(sums), axis=1)
-            if arguments:
-                slopes[:, 0] += (rates := nests / sums)
-                slopes[range(goods), 0, range(goods)] += rates.sum(axis=1)
+            for good, nests in enumerate(plain[:, self.pairs.start :]):  # one at a time stays in the processor's cache
+                sums = shares + shares[good]
+                values[good] += nests @ np.log(sums)
+                if arguments:
+                    slopes[good, 0] += (rates := nests[:, None] / sums)
+                    slopes[good, 0, good] += rates.sum(axis=0)
         return values.T, slopes.transpose(1, 3, 0, 2)
 
     def guess(self, shares: Floats, change: Floats) -> Floats:
@@ -202,10 +202,9 @@ class BentLogit:
             reach = np.where((np.vecdot(step, last) < 0) & (size > reach), reach / 2, reach)
             points = points.having(0, _moved(shares, step * (reach / np.maximum(size, reach))[:, None]))
             # The error after a Newton step is of the order of its square.
-            solution[active[size < 1e-7]] = points.shares[size < 1e-7]
-            going = np.flatnonzero(
-                (size >= 1e-7) & (points.shares.min(axis=1) > VANISHED) & (points.outside > VANISHED)
-            )
+            done = size < LAST_STEP
+            solution[active[done]] = points.shares[done]
+            going = np.flatnonzero(~done & (points.shares.min(axis=1) > VANISHED) & (points.outside > VANISHED))
             active, points, last, reach = active[going], points.take(going), step[going], reach[going]
         return solution
 

@@ -14,9 +14,9 @@ from flexdemand.estimators.nonparametric.instruments import Instruments
 from flexdemand.estimators.nonparametric.options import Degree
 from flexdemand.estimators.nonparametric.sample import Sample
 from flexdemand.estimators.nonparametric.shrinkage.evidence import loadings
-from flexdemand.estimators.nonparametric.shrinkage.logged_index import LoggedIndex
 from flexdemand.estimators.nonparametric.shrinkage.logit import Logit
 from flexdemand.estimators.nonparametric.shrinkage.moments import Moments
+from flexdemand.estimators.nonparametric.shrinkage.plain_index import PlainIndex
 from flexdemand.estimators.nonparametric.shrinkage.posterior import Posterior, System
 from flexdemand.estimators.nonparametric.shrinkage.prior import Prior, scattered, symmetric_directions
 from flexdemand.estimators.nonparametric.shrinkage.restrictions import Checks
@@ -56,7 +56,7 @@ class ShrunkModel(Equations):
 
     def demand(self, coefficients: Floats, markets: Ints, points: Points, prices: Floats) -> InvertedDemand:
         found = super().demand(coefficients, markets, points, prices)
-        return replace(found, index=LoggedIndex.of(self.sample.labels, self.beta(coefficients)) or found.index)
+        return replace(found, index=PlainIndex.of(self.sample.labels, self.beta(coefficients)) or found.index)
 
     def system(self, pilot: Floats, bold: bool = False) -> System:
         return System.of(self.moments.linearised(pilot, bold), self.prior, self.logit_coefficients)
