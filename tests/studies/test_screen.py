@@ -45,6 +45,7 @@ def answer(model, by_market, reach=0.05, power=None, **evidence):
         ({"negative_costs": 0.3}, "doubtful", "negative for 30%"),
         ({"at_bound": ["sigma[{x}]", "rho"]}, "doubtful", "sigma[{x}], rho"),
         ({"learned": 0.2}, "doubtful", "beyond the logit"),
+        ({"noise": 4.7}, "doubtful", "4.7 times"),
         ({"exogenous": True}, "doubtful", "exogenous"),
     ],
 )

@@ -79,7 +79,7 @@ def _evidence(fit: AnyFit) -> dict[str, Any]:
     if (strength := method_of(fit).strength) is not None:
         evidence["first_stage"] = float(strength(fit))
     if isinstance(fit, NonparametricFit) and (shrinkage := fit.shrinkage) is not None:
-        evidence["learned"] = float(shrinkage["learned"])
+        evidence |= {name: float(shrinkage[name]) for name in ("learned", "noise")}
     if isinstance(fit, Bounds):
         kinds = [kind for kind in ("nearly_rejected", "omits_gmm", "at_box") if kind in fit.weaknesses]
         evidence["fragile_set"] = " ".join(fit.weaknesses[kind].text for kind in kinds)

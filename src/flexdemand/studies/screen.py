@@ -25,6 +25,7 @@ class Evidence:
     simulation_error: float = 0.0  # in standard errors, if it is notable
     few_clusters: int = 0  # their count, if it is small
     learned: float = 1.0  # the part of its prior variance that the data removed, if it is shrunk
+    noise: float = 1.0  # its moments' variance over what the shocks explain, if it is shrunk
     fragile_set: str = ""  # why the bounds' set is not to be trusted
     # Shares of the products in the affected markets.
     rising: float = 0.0  # demand does not slope down
@@ -236,6 +237,14 @@ RULES = (
         lambda e: e.learned < 0.5,
         "The data say little beyond the logit that it is shrunk toward, so its agreement with that is no evidence.",
         "It needs more markets whose prices move apart, or fewer `goods`.",
+    ),
+    Rule(
+        DOUBTFUL,
+        "moments far from zero",
+        "Under shrunk nonparametric demand, the moments vary more than twice as much as the shocks explain.",
+        lambda e: e.noise > 2,
+        "The moments miss zero by {e.noise:.1f} times the variance that the shocks explain, so the model does not fit.",
+        "An instrument or the index may be wrong, or `goods` may add up products that are too unlike.",
     ),
     Rule(
         DOUBTFUL,
