@@ -124,6 +124,7 @@ if CEREAL_MILK["extract"]:
             truth=bundles.estimates("truth"),
         log:
             bundles.log("extract"),
+        priority: 1
         conda:
             ENVIRONMENT
         params:
@@ -140,6 +141,7 @@ else:
             truth=bundles.estimates("truth"),
         log:
             bundles.log("stand_in"),
+        priority: 1
         conda:
             ENVIRONMENT
         resources:
@@ -165,6 +167,7 @@ rule bundles_shares:
         catalogue=bundles.estimates("catalogue"),
     log:
         bundles.log("shares"),
+    priority: 1
     conda:
         ENVIRONMENT
     params:
@@ -183,6 +186,7 @@ rule bundles_instruments:
         pilot=bundles.work("pilot"),
     log:
         bundles.log("instruments"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -204,6 +208,7 @@ rule bundles_fit:
         bundles.work("fit/{model}"),
     log:
         bundles.log("fit/{model}"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -226,6 +231,7 @@ rule bundles_bootstrap:
         bundles.work("bootstrap/{model}"),
     log:
         bundles.log("bootstrap/{model}"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -1,4 +1,5 @@
 # The run's checked settings, and what every rule file uses.
+# The applications' rules have `priority: 1`: they are long and wait on each other, so they must not be left for last.
 
 import sys
 from pathlib import Path

@@ -182,6 +182,7 @@ if STRAWBERRIES["extract"]:
             nonparametric.work("strawberries/products"),
         log:
             nonparametric.log("strawberries/products"),
+        priority: 1
         conda:
             ENVIRONMENT
         params:
@@ -197,6 +198,7 @@ else:
             nonparametric.work("strawberries/products"),
         log:
             nonparametric.log("strawberries/products"),
+        priority: 1
         conda:
             ENVIRONMENT
         params:
@@ -232,6 +234,7 @@ rule nonparametric_strawberry_sieve:
         nonparametric.work("strawberries/nonparametric"),
     log:
         nonparametric.log("strawberries/nonparametric"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -149,6 +149,7 @@ if SUGAR["extract"]:
             **SUGAR_DATA,
         log:
             sieve.log("extract"),
+        priority: 1
         conda:
             ENVIRONMENT
         params:
@@ -165,6 +166,7 @@ else:
             **SUGAR_DATA,
         log:
             sieve.log("stand_in"),
+        priority: 1
         conda:
             ENVIRONMENT
         resources:
@@ -187,6 +189,7 @@ rule sieve_cereals:
         sieve.estimates("cereals"),
     log:
         sieve.log("cereals"),
+    priority: 1
     conda:
         ENVIRONMENT
     params:
@@ -203,6 +206,7 @@ rule sieve_application:
         parameters=sieve.work("parameters"),
     log:
         sieve.log("application"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -225,6 +229,7 @@ rule sieve_draws:
         sieve.estimates("draws_{model}"),
     log:
         sieve.log("draws_{model}"),
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
