@@ -94,19 +94,19 @@ def nonparametric() -> dict[str, Slice]:
 
 
 def strawberries() -> Work:
-    """About an eleventh of the job: 3 of its 33 largest programs, and as much of its prices. It has a sixth of the
-    stores, since cross-validation passes over the data again."""
+    """A fit and two draws, on a sixth of the stores. The job's highest degree would take the release over a minute, so
+    this has the next, where its solver loses less."""
     config, rng = CONFIG["nonparametric"]["strawberries"], generator(stream("nonparametric", "strawberries/products"))
     products = function("nonparametric", "stand_in:simulate")(rng, config["stand_in"] | {"stores": 33})
     answers = function("nonparametric", "strawberry_answers:drawn_medians")(
-        products, config | {"bootstrap_markets": 625}
+        products, config | {"bootstrap_markets": 100}
     )
 
     def work() -> pd.DataFrame:
         fit = flexdemand.fit_nonparametric(
             flexdemand.Markets(products),
             function("nonparametric", "strawberries:INDEX"),
-            degree=flexdemand.Degree(*config["degrees"][-1]),
+            degree=flexdemand.Degree(*config["degrees"][-2]),
             restrictions=flexdemand.Restrictions(domain=config["estimator"]["domain"]),
             shifters=["outside_price", "income"],
             complements=False,
@@ -156,7 +156,7 @@ def cereal_milk(model: str) -> Any:
 
 def cereal_milk_draws(model: str) -> Work:
     fit, elasticities = cereal_milk(model), function("bundles", "answers:_elasticities")
-    return lambda: fit.parametric_bootstrap(elasticities, draws=5, seed=0).draws
+    return lambda: fit.parametric_bootstrap(elasticities, draws=2, seed=0).draws
 
 
 def cereal_milk_objective() -> Work:
