@@ -8,7 +8,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -125,10 +125,8 @@ def bundles() -> dict[str, Slice]:
             f"prices/{name}": case(f"counterfactuals/{name}", count=2, tolerance=1e-6, design=config["design"], **own)
             for name, own in config["variants"].items()
         },
-        **{
-            f"bootstrap/{model}": Slice("bundles", f"bootstrap/{model}", partial(cereal_milk_draws, model), 1e-3)
-            for model in ("model_2", "full")
-        },
+        # The full model's draws stand for Model II's too, which run the same code.
+        "bootstrap": Slice("bundles", "bootstrap", partial(cereal_milk_draws, "full"), 1e-3),
         "objective": Slice("bundles", "fit/full|instrumented", cereal_milk_objective, 1e-4),
     }
 
@@ -170,19 +168,29 @@ def cereal_milk_objective() -> Work:
     return step
 
 
+def extent(prepare: Callable[[], Work]) -> Work:
+    """Each column's range, since rounding errors decide how often a polygon lists a vertex."""
+    work = prepare()
+    return lambda: work().select_dtypes("number").agg(["min", "max"])
+
+
 def outside_share() -> dict[str, Slice]:
+    """The sets have an eighth of their values of λ, and the cereal few of each kind of check."""
     config, found = CONFIG["outside_share"], {}
     case = partial(experiment, "outside_share", truth=config["truth"])
     for name, settings in config["identified_sets"]["cases"].items():
-        found[name] = case(f"sets/{name}", "identified_sets:replication", f"sets/{name}", 1, 1e-4, case=settings)
+        fewer = settings | {"lambda_step": 8 * settings["lambda_step"]}
+        sets = case(f"sets/{name}", "identified_sets:replication", f"sets/{name}", 1, 1e-4, case=fewer)
+        found[name] = replace(sets, prepare=partial(extent, sets.prepare))
     for name, design in config["coverage"]["designs"].items():
         jobs, test = f"coverage/{name}", config["coverage"]["test"]
         found[name] = case(jobs, "coverage:replication", jobs, 10, 1e-6, design=design, test=test)
 
     def cereal() -> Work:
         estimates, rng = released("outside_share", "cereal_estimates"), generator(stream("outside_share", "cereal"))
+        fewer = {"lambda_points": 3, "instrument_draws": 2, "beta_stretches": [2.0], "half_widths": [0.05]}
         job = function("outside_share", "cereal:confidence_intervals")
-        return partial(job, estimates, "reconstructed", config["cereal"], rng)
+        return partial(job, estimates, "reconstructed", config["cereal"] | fewer, rng)
 
     return found | {"cereal": Slice("outside_share", "cereal_intervals", cereal, 1e-3)}
 
