@@ -43,7 +43,7 @@ def search_path(variant: Settings, start: Settings, stops: Sequence[int]) -> pd.
         frames.append(pd.DataFrame(columns).assign(iteration=len(frames) + 1, objective=np.sum((basis.T @ xi) ** 2)))
 
     first = np.array([start[label] for label in labels])
-    options: Any = {"maxiter": max(stops), "ftol": 0.0, "gtol": 0.0}
-    optimize.minimize(objective, first, jac=True, method="L-BFGS-B", callback=record, options=options)
+    search: Any = {"callback": record, "options": {"maxiter": max(stops), "ftol": 0.0, "gtol": 0.0}}
+    optimize.minimize(objective, first, jac=True, method="L-BFGS-B", **search)
     path = pd.concat(frames)
     return path[path["iteration"].isin(stops)].reset_index(drop=True)
