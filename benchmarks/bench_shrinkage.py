@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import cvxpy  # noqa: F401  # so that the cross-validated fit is not charged for loading it
 import numpy as np
 from timing import Footprint, Row, peak_megabytes, timed
 

@@ -6,7 +6,6 @@ dependencies:
   - pip
   - pip:
       - charset-normalizer==3.5.3
-      - cvxpy==1.9.4
       - filelock==4.7.0
       - formulaic==1.2.2
       - jinja2==3.1.6

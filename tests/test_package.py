@@ -21,7 +21,7 @@ DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["
 
 
 def test_the_public_names_load_no_heavy_package():
-    code = "import sys; from flexdemand import *; print({'cvxpy', 'matplotlib', 'snakemake', 'pyblp'} & {*sys.modules})"
+    code = "import sys; from flexdemand import *; print({'matplotlib', 'snakemake', 'pyblp'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

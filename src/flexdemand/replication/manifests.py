@@ -13,7 +13,7 @@ from flexdemand.jobs.running import Job
 from flexdemand.jobs.store import FORMAT, readable
 from flexdemand.replication.steps import costs_behind
 
-PACKAGES = ("flexdemand", "numpy", "scipy", "pandas", "pyarrow", "formulaic", "cvxpy", "matplotlib", "snakemake")
+PACKAGES = ("flexdemand", "numpy", "scipy", "pandas", "pyarrow", "formulaic", "piqp", "matplotlib", "snakemake")
 
 
 def read_manifest(path: str | Path) -> dict[str, Any]:
