@@ -23,9 +23,9 @@ def main(names: list[str]) -> int:
     known = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
     if unknown := set(names) - set(known):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(known)}.")
-    results = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
     for name in names or known:
-        results[name] = [asdict(item) for item in import_module(f"bench_{name}").rows()]
+        found = [asdict(item) for item in import_module(f"bench_{name}").rows()]
+        results = json.loads(RESULTS.read_text(encoding="utf-8")) | {name: found}  # another run may have written since
         write_text(RESULTS, json.dumps(results, indent=1, ensure_ascii=False, sort_keys=True) + "\n")
     items = [item for name in known for item in results.get(name, [])]
     rows, points = [Row(**i) for i in items if "peer" in i], [Growth(**i) for i in items if "size" in i]
