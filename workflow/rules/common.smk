@@ -46,8 +46,17 @@ onstart:
     except InputError as error:
         sys.exit(f"flexdemand: {error}")
     clear(folders)
+    drop_default_rate_limit()
     cores = workflow.resource_settings.nodes if workflow.non_local_exec else None
     print(forecast(PLAN, outputs, cores or workflow.resource_settings.cores or 1), file=sys.stderr)
+
+
+def drop_default_rate_limit():
+    # Snakemake's limit of 100 jobs a second has no off switch, and no local run of ours nears it. Under it each finished
+    # job adds one more poll of the queue every second, until the polls take a good part of a core.
+    limiter = workflow.scheduler.job_rate_limiter
+    if limiter and not workflow.non_local_exec and (limiter.max_jobs, limiter.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
 
 
 def by_attempt(amount):
