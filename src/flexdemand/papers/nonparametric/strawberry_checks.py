@@ -18,7 +18,13 @@ from flexdemand.papers.nonparametric.strawberries import (
     with_rivals,
 )
 from flexdemand.papers.nonparametric.strawberry_answers import demand_of, medians
-from flexdemand.papers.nonparametric.summaries import CHECKS, StrawberryResults
+
+CHECKS = {
+    "chains": "NPD with chain effects (footnote 44)",
+    "normal": "Mixed logit with a normal coefficient (footnote 42)",
+    "cubic": "Mixed logit cubic in price (footnote 49)",
+    "three_types": "Mixed logit with three types",
+}
 
 
 def check(products: pd.DataFrame, strawberries: pd.DataFrame, name: str, settings: Settings) -> pd.DataFrame:
@@ -26,7 +32,7 @@ def check(products: pd.DataFrame, strawberries: pd.DataFrame, name: str, setting
     if name == "chains" and "chain_ids" not in products:
         return rows_of(CHECKS[name], {("no chains", ""): True})
     if name == "chains":
-        chosen = StrawberryResults(strawberries).value("NPD", "degree")
+        chosen = strawberries.query("model == 'NPD' and quantity == 'degree'")["estimate"].item()
         degree = next(Degree(*degree) for degree in settings["degrees"] if 2 * sum(degree) == chosen)
         fit = fit_index(Markets(products), replace(INDEX, absorb=["chain_ids"]), settings["estimator"], degree)
         demand, converged = demand_of(fit), fit.converged

@@ -13,12 +13,6 @@ from flexdemand.replication.summaries import succeeded, with_error
 MEASURES = {"own": "Own", "cross": "Cross"}
 GOOD_NAMES = {"nonorganic": "Nonorganic", "organic": "Organic"}
 MIXED_LOGIT = "Mixed logit (I)"
-CHECKS = {
-    "chains": "NPD with chain effects (footnote 44)",
-    "normal": "Mixed logit with a normal coefficient (footnote 42)",
-    "cubic": "Mixed logit cubic in price (footnote 49)",
-    "three_types": "Mixed logit with three types",
-}
 
 
 def accuracy(replications: pd.DataFrame) -> dict[str, tuple[float, float]]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from flexdemand.display.tables import Cell, Table
 from flexdemand.models.inverse_demand import Shape
+from flexdemand.papers.nonparametric.strawberry_checks import CHECKS
 from flexdemand.papers.nonparametric.summaries import (
-    CHECKS,
     GOOD_NAMES,
     MEASURES,
     MIXED_LOGIT,
