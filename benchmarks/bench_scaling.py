@@ -21,7 +21,8 @@ ALLOWANCE = 1.5
 
 
 def fit(table: pd.DataFrame, draws: int) -> None:
-    assert fd.fit_mixed_logit(fd.Markets(table), SPEC, integration=fd.Integration("sobol", draws)).converged
+    """One search at every size: the default adds more starts to small data than to large."""
+    assert fd.fit_mixed_logit(fd.Markets(table), SPEC, integration=fd.Integration("sobol", draws), start={}).converged
 
 
 def growth(dimension: str, size: int) -> Growth:
