@@ -72,6 +72,9 @@ def bootstrap(
     fit = _restored(products, groups, parameters, model, estimation)
     count = len(fit.data.market_ids)
     some = rng.permutation(count) < markets
+    if not fit.converged:  # the other models' columns still stand, and the tables count these draws as failed
+        lost = {"quantity": None, "deviation": np.nan, "failure": "The fit did not converge."}
+        return pd.DataFrame({"replication": range(draws), **lost, "markets": int(some.sum())})
 
     def effects(draw: ChoiceFit) -> pd.Series:
         return tax_effects(draw, tax, some)
