@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,15 @@ from flexdemand.estimators.gmm.bootstrap import Draw
 from flexdemand.estimators.sieve.draws import exact_draw, linear_estimates
 from flexdemand.jobs.store import read_frame
 from flexdemand.models.sieve import base_rule
-from flexdemand.papers.sieve import application, cereals, coverage, precision, simulated_consumers, tables
+from flexdemand.papers.sieve import (
+    application,
+    cereal_tables,
+    cereals,
+    coverage,
+    precision,
+    simulated_consumers,
+    tables,
+)
 from flexdemand.papers.sieve.design import Design, design_of
 from flexdemand.papers.sieve.stand_in import cereal_names, simulate, true_tastes
 from flexdemand.papers.sieve.tax import tax_effects
@@ -326,3 +335,13 @@ def test_the_stored_application_is_what_the_code_gives():
     assert rows["truth"][truth.index].to_numpy() == pytest.approx(truth.to_numpy(), rel=1e-4)
     found = fit.estimates.dropna()
     assert ((found["estimate"] - rows["estimate"][found.index]).abs() < 0.1 * found["std_error"]).all()
+
+
+def test_an_unconverged_cereal_fits_draws_are_counted_as_failed(monkeypatch):
+    fit = SimpleNamespace(converged=False, data=SimpleNamespace(market_ids=range(9)))
+    monkeypatch.setattr(application, "_restored", lambda *_: fit)
+    lost = application.bootstrap(np.random.default_rng(0), None, None, None, "sieve_5", {}, {}, draws=4, markets=3)
+    results, kept = stored("application"), stored("draws_sieve_4")
+    errors = cereal_tables.with_draws(results, {"sieve_4": kept, "sieve_5": lost})["std_error"]
+    assert errors["sieve_5"].isna().all() and errors["sieve_4"].notna().any()
+    assert "4 draws, of which 4 failed" in " ".join(cereal_tables.table_3(results, kept, lost).notes)
